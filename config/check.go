@@ -1,0 +1,187 @@
+package config
+
+import (
+	"slices"
+	"strings"
+)
+
+// checker finds the faults that lie between keys rather than in one.
+type checker struct {
+	*file
+	site *Site
+}
+
+func checkSite(f *file, site *Site) {
+	c := checker{f, site}
+	c.listeners()
+	c.peers()
+	c.users()
+	c.ranges()
+	c.groups()
+	c.consoles()
+	if id := site.Gateway.EmergencyFallback; id != "" {
+		c.localUser("gateway.emergency_fallback", id)
+	}
+	if strings.EqualFold(site.Gateway.PSI, site.Gateway.ControllingPSI) {
+		c.fault("gateway.controlling_psi", "must differ from gateway.psi")
+	}
+}
+
+// claims remembers which row first used a value.
+type claims[T comparable] map[T]string
+
+// claim faults the second use of a value. It shows what, not the value, which may be secret.
+func claim[T comparable](c checker, taken claims[T], value T, row, key, what string) {
+	if first, used := taken[value]; used {
+		c.fault(row+", "+key, "%s is already used by %s", what, first)
+		return
+	}
+	taken[value] = row
+}
+
+func (c checker) listeners() {
+	sip, web := c.site.SIP.Listen, c.site.HTTP
+	if len(sip) == 0 {
+		c.fault("sip.listen", "needs at least one address")
+	}
+	for i, listener := range sip {
+		if listener.AddrPort.Port() == 0 {
+			continue
+		}
+		if slices.Contains(sip[:i], listener) {
+			c.fault("sip.listen", "%v is listed twice", listener)
+		}
+		if listener == (Endpoint{"tcp", web.Listen}) {
+			c.fault("http.listen", "%v is already used by sip.listen", web.Listen)
+		}
+	}
+	if !web.Listen.Addr().IsLoopback() && !web.Insecure {
+		c.fault("http.listen", "%v would carry tokens and voice across the network in clear: "+
+			"keep it on loopback behind a TLS proxy, or set insecure = true", web.Listen)
+	}
+}
+
+func (c checker) peers() {
+	names, domains := claims[string]{}, claims[string]{c.site.Gateway.Domain: "gateway.domain"}
+	for i, peer := range c.site.Peers {
+		row := rowName("peer", i)
+		claim(c, names, peer.Name, row, "name", "the name "+peer.Name)
+		for _, domain := range peer.Domains {
+			claim(c, domains, domain, row, "domains", domain)
+		}
+		if len(peer.Domains) == 0 {
+			c.fault(row+", domains", "needs at least one domain")
+		}
+		if len(peer.Servers) == 0 {
+			c.fault(row+", servers", "needs at least one address")
+		}
+		for _, server := range peer.Servers {
+			if server.AddrPort.Port() == 0 || server.AddrPort.Addr().IsUnspecified() {
+				c.fault(row+", servers", "%v is not an address that can be called", server)
+			}
+		}
+	}
+}
+
+// users also builds the site's index.
+func (c checker) users() {
+	site := c.site
+	site.index = index{make(map[string]int, len(site.Users)), make(map[address]int, len(site.Users))}
+	for i, user := range site.Users {
+		if first, used := site.index.byNumber[user.ID]; used {
+			c.fault(rowName("user", i)+", id", "%s is already used by %s", user.ID, rowName("user", first))
+			continue
+		}
+		if first, used := site.index.byAddress[addressOf(user.MCPTTID)]; used {
+			c.fault(rowName("user", i)+", mcptt_id", "%s is already used by %s", user.MCPTTID, rowName("user", first))
+		}
+		site.index.byNumber[user.ID], site.index.byAddress[addressOf(user.MCPTTID)] = i, i
+		c.hasHome("user", i, user.MCPTTID)
+	}
+	for i, user := range site.Users {
+		if other, used := site.rangeUserAt(addressOf(user.MCPTTID)); used {
+			c.fault(rowName("user", i)+", mcptt_id", "%s already belongs to %s of a [[range]]", user.MCPTTID, other.ID)
+		}
+	}
+}
+
+func (c checker) ranges() {
+	for i, block := range c.site.Ranges {
+		c.hasHome("range", i, block.MCPTTID)
+		for j, earlier := range c.site.Ranges[:i] {
+			if block.IDs.overlaps(earlier.IDs) {
+				c.fault(rowName("range", i)+", ids", "%v overlaps %v of %s", block.IDs, earlier.IDs, rowName("range", j))
+			} else if block.endsIn(earlier) || earlier.endsIn(block) {
+				c.fault(rowName("range", i)+", mcptt_id", "gives the same MCPTT IDs as %s", rowName("range", j))
+			}
+		}
+	}
+}
+
+// endsIn reports whether the first or last MCPTT ID of a range is also one of another's.
+func (r Range) endsIn(other Range) bool {
+	_, first := other.numberOf(addressOf(r.user(r.IDs.At(0)).MCPTTID))
+	_, last := other.numberOf(addressOf(r.user(r.IDs.At(r.IDs.Len() - 1)).MCPTTID))
+	return first || last
+}
+
+func (c checker) groups() {
+	numbers, addresses := claims[string]{}, claims[address]{}
+	for i, group := range c.site.Groups {
+		row := rowName("group", i)
+		claim(c, numbers, group.ID, row, "id", group.ID)
+		claim(c, addresses, addressOf(group.MCPTTID), row, "mcptt_id", group.MCPTTID)
+		if user, used := c.site.UserByMCPTTID(group.MCPTTID); used {
+			c.fault(row+", mcptt_id", "%s already belongs to the user %s", group.MCPTTID, user.ID)
+		}
+		c.hasHome("group", i, group.MCPTTID)
+	}
+}
+
+func (c checker) consoles() {
+	names, tokens := claims[string]{}, claims[string]{}
+	if web := c.site.HTTP; web.AdminToken.IsSet() {
+		tokens[web.AdminToken.Reveal()] = "http.admin_token"
+	}
+	if web := c.site.HTTP; web.MonitorToken.IsSet() {
+		claim(c, tokens, web.MonitorToken.Reveal(), "[http]", "monitor_token", "this token")
+	}
+	for i, console := range c.site.Consoles {
+		row := rowName("console", i)
+		claim(c, names, console.Name, row, "name", "the name "+console.Name)
+		claim(c, tokens, console.Token.Reveal(), row, "token", "this token")
+		for _, numbers := range console.Users {
+			if numbers.Len() == 1 {
+				c.localUser(row+", users", numbers.At(0))
+			} else if !c.holdsAnyUser(numbers) {
+				c.fault(row+", users", "no [[user]] or [[range]] has a number in %v", numbers)
+			}
+		}
+		for _, id := range console.Groups {
+			if !slices.ContainsFunc(c.site.Groups, func(group Group) bool { return group.ID == id }) {
+				c.fault(row+", groups", "no [[group]] has the number %s", id)
+			}
+		}
+	}
+}
+
+func (c checker) holdsAnyUser(numbers Numbers) bool {
+	return slices.ContainsFunc(c.site.Ranges, func(block Range) bool { return block.IDs.overlaps(numbers) }) ||
+		slices.ContainsFunc(c.site.Users, func(user User) bool { return numbers.Contains(user.ID) })
+}
+
+func (c checker) localUser(place, id string) {
+	user, known := c.site.User(id)
+	if !known {
+		c.fault(place, "no [[user]] or [[range]] has the number %s", id)
+	} else if !c.site.HomedHere(user.MCPTTID) {
+		c.fault(place, "%s is %s, who is not homed here", id, user.MCPTTID)
+	}
+}
+
+func (c checker) hasHome(table string, index int, uri string) {
+	if _, atPeer := c.site.peerOf(uri); !atPeer && !c.site.HomedHere(uri) {
+		c.fault(rowName(table, index)+", mcptt_id",
+			"the domain of %s is neither gateway.domain nor in the domains of a [[peer]]", uri)
+	}
+}

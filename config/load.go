@@ -1,0 +1,199 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"time"
+
+	"github.com/BurntSushi/toml"
+)
+
+// Load reads and checks a site file. The error has one line for each fault.
+func Load(path string) (*Site, error) {
+	text, err := readText(path)
+	if err != nil {
+		return nil, err
+	}
+	var values map[string]any
+	if _, err := toml.Decode(text, &values); err != nil {
+		return nil, syntaxFault(path, text, err)
+	}
+	f := &file{path: path}
+	site := readSite(f.newTable("", values))
+	f.reportUnknownKeys()
+	// A value that was refused would only make its neighbours look wrong too.
+	if len(f.faults) == 0 {
+		checkSite(f, site)
+	}
+	if len(f.faults) > 0 {
+		return nil, errors.Join(f.faults...)
+	}
+	return site, nil
+}
+
+// syntaxFault withholds the parser's own words for a line that may hold a
+// secret, because they quote what it found there.
+func syntaxFault(path, text string, err error) error {
+	parse, ok := errors.AsType[toml.ParseError](err)
+	if !ok {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	message, lines := parse.Message, strings.Split(text, "\n")
+	line := lines[min(max(parse.Position.Line, 1), len(lines))-1]
+	for _, word := range []string{"token", "key ", "key=", "rand"} {
+		if strings.Contains(line, word) {
+			message = `this is not valid TOML; write each secret once, as name = "value"`
+		}
+	}
+	return fmt.Errorf("%s: line %d: %s", path, parse.Position.Line, message)
+}
+
+func readSite(t *table) *Site {
+	if !t.has("version") {
+		t.fault("version", "is missing: start the file with version = %d", Version)
+	}
+	site := &Site{
+		Version:  value(t, "version", Version, parseVersion),
+		Gateway:  readGateway(t.table("gateway")),
+		SIP:      readSIP(t.table("sip")),
+		Media:    readMedia(t.table("media")),
+		HTTP:     readHTTP(t.table("http")),
+		Security: readSecurity(t.table("security")),
+		Peers:    rows(t, "peer", readPeer),
+		Consoles: rows(t, "console", readConsole),
+		Links:    rows(t, "link", readLink),
+	}
+	domain := site.Gateway.Domain
+	site.Users = rows(t, "user", func(t *table) User { return readUser(t, domain) })
+	site.Ranges = rows(t, "range", func(t *table) Range { return readRange(t, domain) })
+	site.Groups = rows(t, "group", func(t *table) Group { return readGroup(t, site) })
+	if _, present := t.take("fleet"); present {
+		t.fault("[[fleet]]", "fleet lists are not supported: write the users as [[user]] or [[range]]")
+	}
+	return site
+}
+
+func parseVersion(text string) (int, error) {
+	if text != fmt.Sprint(Version) {
+		return 0, fmt.Errorf("this crosspatch reads site files of version %d", Version)
+	}
+	return Version, nil
+}
+
+func readGateway(t *table) Gateway {
+	t.require("domain")
+	domain := value(t, "domain", "", parseDomain)
+	return Gateway{
+		Domain:            domain,
+		PSI:               value(t, "psi", "sip:iwf@"+domain, parsePSI),
+		ControllingPSI:    value(t, "controlling_psi", "sip:controlling@"+domain, parsePSI),
+		MCPTTID:           value(t, "mcptt_id", "sip:gateway@"+domain, parseURI),
+		StateDir:          t.path("state_dir", "state"),
+		MaxCalls:          t.integer("max_calls", 1000, 1, 1_000_000),
+		KMS:               t.text("kms"),
+		EmergencyFallback: value(t, "emergency_fallback", "", parseNumber),
+		RingTime:          t.duration("ring_time", 30*time.Second, time.Second, 3*time.Minute),
+		TalkTime:          t.duration("talk_time", 30*time.Second, time.Second, time.Hour),
+		PrivateCallIdle:   t.duration("private_call_idle", 30*time.Second, time.Second, 24*time.Hour),
+		PrivateCallLimit:  t.duration("private_call_limit", time.Hour, time.Second, 24*time.Hour),
+	}
+}
+
+var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
+
+func readSIP(t *table) SIP {
+	if _, present := t.take("client_listen"); present {
+		t.fault("client_listen", "serving MCPTT handsets is not supported")
+	}
+	standard := netip.AddrPortFrom(loopback, 5060)
+	return SIP{
+		Listen: list(t, "listen", []Endpoint{{"udp", standard}, {"tcp", standard}}, parseEndpoint),
+		// RFC 4028 4 allows nothing below 90 s.
+		SessionExpires: t.duration("session_expires", 30*time.Minute, 90*time.Second, 24*time.Hour),
+	}
+}
+
+func readMedia(t *table) Media {
+	return Media{
+		Address: value(t, "address", loopback, func(text string) (netip.Addr, error) {
+			address, err := netip.ParseAddr(text)
+			if err != nil || address.IsUnspecified() || address.IsMulticast() {
+				return address, errors.New("it must be one IP address of this machine, since peers send voice to it")
+			}
+			return address.Unmap(), nil
+		}),
+		Ports: value(t, "ports", PortRange{20000, 29999}, parsePortRange),
+	}
+}
+
+func readHTTP(t *table) HTTP {
+	return HTTP{
+		Listen:       value(t, "listen", netip.AddrPortFrom(loopback, 8080), parseAddrPort),
+		Insecure:     t.boolean("insecure", false),
+		AdminToken:   t.token("admin_token"),
+		MonitorToken: t.token("monitor_token"),
+	}
+}
+
+func readSecurity(t *table) Security {
+	return Security{
+		PrivateCalls:     t.choice("private_calls", "required", "preferred", "off"),
+		EmergencyInClear: t.boolean("emergency_in_clear", true),
+		Keys:             t.path("keys", "keys"),
+		ClockSkew:        t.duration("clock_skew", 5*time.Minute, time.Second, 1_000_000*time.Hour),
+	}
+}
+
+func readPeer(t *table) Peer {
+	t.require("name", "domains", "servers")
+	if !t.has("participating_psi") {
+		t.require("controlling_psi")
+	}
+	peer := Peer{
+		Name:           t.text("name"),
+		Domains:        list(t, "domains", nil, parseDomain),
+		Servers:        list(t, "servers", nil, parseEndpoint),
+		Allow:          list(t, "allow", nil, parseNetwork),
+		ControllingPSI: value(t, "controlling_psi", "", parsePSI),
+		KMS:            t.text("kms"),
+		SPK:            t.sharedKey("spk", purposeSPK),
+	}
+	peer.ParticipatingPSI = value(t, "participating_psi", peer.ControllingPSI, parsePSI)
+	return peer
+}
+
+func readConsole(t *table) Console {
+	t.require("name", "token")
+	return Console{
+		Name:       t.text("name"),
+		Token:      t.token("token"),
+		Users:      list(t, "users", nil, parseNumbers),
+		Groups:     list(t, "groups", nil, parseNumber),
+		ListenOnly: t.boolean("listen_only", false),
+	}
+}
+
+func readLink(t *table) Link {
+	t.require("name", "type")
+	link := Link{Name: t.text("name"), Type: t.text("type")}
+	clear(t.unread)
+	return link
+}
+
+func readGroup(t *table, site *Site) Group {
+	t.require("id", "mcptt_id")
+	group := Group{
+		ID:      value(t, "id", "", parseNumber),
+		Name:    t.text("name"),
+		MCPTTID: value(t, "mcptt_id", "", parseURI),
+		Type:    t.choice("type", "prearranged", "chat"),
+		Members: list(t, "members", nil, parseNumbers),
+		GMK:     t.sharedKey("gmk", purposeGMK),
+	}
+	home, _ := site.peerOf(group.MCPTTID)
+	group.ControllingPSI = value(t, "controlling_psi", cmp.Or(home.ControllingPSI, site.Gateway.ControllingPSI), parsePSI)
+	return group
+}

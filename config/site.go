@@ -1,0 +1,162 @@
+// Package config turns a site file into one validated Site. A Site is never
+// changed after Load returns it, so any goroutine may read it.
+package config
+
+import "net/netip"
+
+// Version is the format of the site file that this package reads.
+const Version = 1
+
+// Site is a site file with its defaults filled in. Its JSON form uses the
+// file's own key names and leaves out secrets and paths.
+type Site struct {
+	Version  int       `json:"version"`
+	Gateway  Gateway   `json:"gateway"`
+	SIP      SIP       `json:"sip"`
+	Media    Media     `json:"media"`
+	HTTP     HTTP      `json:"http"`
+	Security Security  `json:"security"`
+	Peers    []Peer    `json:"peer"`
+	Consoles []Console `json:"console"`
+	Users    []User    `json:"user"`
+	Ranges   []Range   `json:"range"`
+	Groups   []Group   `json:"group"`
+	Links    []Link    `json:"link"`
+
+	index index
+}
+
+// Gateway is the [gateway] table: who we are, and how much we carry.
+type Gateway struct {
+	Domain            string   `json:"domain"`
+	PSI               string   `json:"psi"`
+	ControllingPSI    string   `json:"controlling_psi"`
+	MCPTTID           string   `json:"mcptt_id"`
+	StateDir          string   `json:"-"`
+	MaxCalls          int      `json:"max_calls"`
+	KMS               string   `json:"kms,omitempty"`
+	EmergencyFallback string   `json:"emergency_fallback,omitempty"`
+	RingTime          Duration `json:"ring_time"`
+	TalkTime          Duration `json:"talk_time"`
+	PrivateCallIdle   Duration `json:"private_call_idle"`
+	PrivateCallLimit  Duration `json:"private_call_limit"`
+}
+
+// SIP is the [sip] table.
+type SIP struct {
+	Listen         []Endpoint `json:"listen"`
+	SessionExpires Duration   `json:"session_expires"`
+}
+
+// Media is the [media] table.
+type Media struct {
+	Address netip.Addr `json:"address"`
+	Ports   PortRange  `json:"ports"`
+}
+
+// HTTP is the [http] table.
+type HTTP struct {
+	Listen       netip.AddrPort `json:"listen"`
+	Insecure     bool           `json:"insecure"`
+	AdminToken   Secret         `json:"-"`
+	MonitorToken Secret         `json:"-"`
+}
+
+// Security is the [security] table.
+type Security struct {
+	PrivateCalls     string   `json:"private_calls"` // "required", "preferred" or "off"
+	EmergencyInClear bool     `json:"emergency_in_clear"`
+	Keys             string   `json:"-"`
+	ClockSkew        Duration `json:"clock_skew"`
+}
+
+// Peer is an MCPTT system that we exchange calls with.
+type Peer struct {
+	Name    string         `json:"name"`
+	Domains []string       `json:"domains"`
+	Servers []Endpoint     `json:"servers"`
+	Allow   []netip.Prefix `json:"allow"`
+	// ControllingPSI is empty where our own controlling function serves calls
+	// to the peer's users.
+	ControllingPSI   string     `json:"controlling_psi,omitempty"`
+	ParticipatingPSI string     `json:"participating_psi"`
+	KMS              string     `json:"kms,omitempty"`
+	SPK              *SharedKey `json:"spk,omitempty"`
+}
+
+// SharedKey is a key that both sides configure: a peer's SPK or a group's GMK.
+type SharedKey struct {
+	Key  Secret `json:"-"` // 16 bytes
+	ID   KeyID  `json:"id"`
+	Rand Secret `json:"-"` // 16 bytes
+}
+
+// Console is a login on the dispatch WebSocket.
+type Console struct {
+	Name       string    `json:"name"`
+	Token      Secret    `json:"-"`
+	Users      []Numbers `json:"users"`
+	Groups     []string  `json:"groups"`
+	ListenOnly bool      `json:"listen_only"`
+}
+
+// User is one radio number and the MCPTT ID that it stands for.
+type User struct {
+	ID string `json:"id"`
+	Settings
+}
+
+// Range is a block of users with the same settings. In its Name and MCPTTID,
+// "{id}" stands for each user's number.
+type Range struct {
+	IDs Numbers `json:"ids"`
+	Settings
+}
+
+// Settings are what a user and a range of users have in common.
+type Settings struct {
+	Name            string `json:"name,omitempty"`
+	MCPTTID         string `json:"mcptt_id"`
+	Answer          string `json:"answer"` // "manual" or "auto"
+	MaxPrivateCalls int    `json:"max_private_calls"`
+	Priority        uint8  `json:"priority"`
+	May             May    `json:"may"`
+}
+
+// May is what a user is authorised to do.
+type May struct {
+	PrivateCall           bool `json:"private_call"`
+	AutoAnswer            bool `json:"auto_answer"`
+	ManualAnswer          bool `json:"manual_answer"`
+	ForceAutoAnswer       bool `json:"force_auto_answer"`
+	BeCalled              bool `json:"be_called"`
+	BeForceAnswered       bool `json:"be_force_answered"`
+	FirstToAnswer         bool `json:"first_to_answer"`
+	Emergency             bool `json:"emergency"`
+	Alert                 bool `json:"alert"`
+	CancelOthersEmergency bool `json:"cancel_others_emergency"`
+	CallBack              bool `json:"call_back"`
+	RemoteCall            bool `json:"remote_call"`
+	SelectGroup           bool `json:"select_group"`
+	BeRemoteControlled    bool `json:"be_remote_controlled"`
+	LocationWhenTalking   bool `json:"location_when_talking"`
+	HideRefusal           bool `json:"hide_refusal"`
+}
+
+// Group is a talkgroup.
+type Group struct {
+	ID             string     `json:"id"`
+	Name           string     `json:"name,omitempty"`
+	MCPTTID        string     `json:"mcptt_id"`
+	Type           string     `json:"type"` // "prearranged" or "chat"
+	ControllingPSI string     `json:"controlling_psi"`
+	Members        []Numbers  `json:"members,omitempty"`
+	GMK            *SharedKey `json:"gmk,omitempty"`
+}
+
+// Link is a connection to radio equipment. Its other keys belong to the
+// package that speaks its protocol.
+type Link struct {
+	Name string `json:"name"`
+	Type string `json:"type"`
+}

@@ -1,0 +1,151 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// Duration is a span of time that was written with its unit.
+type Duration struct{ time.Duration }
+
+// String writes the duration as a person would: "5m", not "5m0s".
+func (d Duration) String() string {
+	text := d.Duration.String()
+	if strings.HasSuffix(text, "m0s") {
+		text = strings.TrimSuffix(text, "0s")
+	}
+	if strings.HasSuffix(text, "h0m") {
+		text = strings.TrimSuffix(text, "0m")
+	}
+	return text
+}
+
+// MarshalText writes the duration as the site file has it.
+func (d Duration) MarshalText() ([]byte, error) { return []byte(d.String()), nil }
+
+// Endpoint is a SIP transport and address, written "udp://127.0.0.1:5060".
+type Endpoint struct {
+	Transport string // "udp" or "tcp"
+	AddrPort  netip.AddrPort
+}
+
+func (e Endpoint) String() string { return e.Transport + "://" + e.AddrPort.String() }
+
+// MarshalText writes the endpoint as the site file has it.
+func (e Endpoint) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
+
+func parseEndpoint(text string) (Endpoint, error) {
+	transport, address, found := strings.Cut(text, "://")
+	transport = strings.ToLower(transport)
+	if transport == "tls" {
+		return Endpoint{}, errors.New("SIP over TLS is not supported: use udp:// or tcp://")
+	}
+	if !found || transport != "udp" && transport != "tcp" {
+		return Endpoint{}, errors.New(`it must start with udp:// or tcp://, as in "udp://127.0.0.1:5060"`)
+	}
+	addrPort, err := parseAddrPort(address)
+	return Endpoint{Transport: transport, AddrPort: addrPort}, err
+}
+
+func parseAddrPort(text string) (netip.AddrPort, error) {
+	addrPort, err := netip.ParseAddrPort(text)
+	if err != nil {
+		return addrPort, errors.New("it needs an IP address and a port, as in 127.0.0.1:5060")
+	}
+	return netip.AddrPortFrom(addrPort.Addr().Unmap(), addrPort.Port()), nil
+}
+
+func parseNetwork(text string) (netip.Prefix, error) {
+	if address, err := netip.ParseAddr(text); err == nil {
+		return address.Prefix(address.BitLen())
+	}
+	network, err := netip.ParsePrefix(text)
+	if err != nil {
+		return network, errors.New(`it must be a network, as in "192.0.2.0/24"`)
+	}
+	return network.Masked(), nil
+}
+
+// PortRange is a block of UDP ports, both ends included.
+type PortRange struct{ First, Last uint16 }
+
+// MarshalText writes the range as "20000-29999".
+func (r PortRange) MarshalText() ([]byte, error) {
+	return fmt.Appendf(nil, "%d-%d", r.First, r.Last), nil
+}
+
+// A call between two local users has four legs of three ports each.
+const fewestMediaPorts = 16
+
+func parsePortRange(text string) (PortRange, error) {
+	numbers, err := parseNumbers(text)
+	if err != nil || numbers.first == 0 || numbers.last > 65535 {
+		return PortRange{}, errors.New(`it must be a range of ports, as in "20000-29999"`)
+	}
+	if numbers.Len() < fewestMediaPorts {
+		return PortRange{}, fmt.Errorf("it must hold at least %d ports", fewestMediaPorts)
+	}
+	return PortRange{First: uint16(numbers.first), Last: uint16(numbers.last)}, nil
+}
+
+// KeyID names a key. Its top four bits say what the key is for (TS 33.180 annex G).
+type KeyID uint32
+
+// MarshalText writes the ID as eight hex digits.
+func (id KeyID) MarshalText() ([]byte, error) { return fmt.Appendf(nil, "%08x", uint32(id)), nil }
+
+func parseKeyID(text string) (KeyID, error) {
+	id, err := strconv.ParseUint(text, 16, 32)
+	if err != nil || len(text) != 8 {
+		return 0, errors.New(`it must be 8 hex digits, as in "3a000001"`)
+	}
+	return KeyID(id), nil
+}
+
+var (
+	domainPattern = regexp.MustCompile(`^[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?$`)
+	// The user part is that of RFC 3261 25.1.
+	uriPattern = regexp.MustCompile(`^(?i:sip):([A-Za-z0-9_.!~*'()&=+$,;?/-]|%[0-9A-Fa-f]{2})+@([A-Za-z0-9._-]+)$`)
+)
+
+// A floor message has one length byte for an MCPTT ID (TS 24.380 8.2.3).
+const longestURI = 255
+
+func parseDomain(text string) (string, error) {
+	if !domainPattern.MatchString(text) {
+		return "", errors.New(`it must be a domain name, as in "lmr.example.org"`)
+	}
+	return strings.ToLower(text), nil
+}
+
+// parseURI keeps the spelling, because keys are bound to an ID as it is written.
+func parseURI(text string) (string, error) {
+	if !uriPattern.MatchString(text) {
+		return "", errors.New(`it must be a SIP URI, as in "sip:alice@mc.example.org"`)
+	}
+	if len(text) > longestURI {
+		return "", fmt.Errorf("it is longer than %d characters", longestURI)
+	}
+	return text, nil
+}
+
+var psiPattern = regexp.MustCompile(`^(?i:sip):([^\s<>"@]+@)?[^\s<>"@]+$`)
+
+// parsePSI also takes a bare host, a port and parameters, which a server's URI may have.
+func parsePSI(text string) (string, error) {
+	if !psiPattern.MatchString(text) {
+		return "", errors.New(`it must be a SIP URI, as in "sip:controlling@mc.example.org"`)
+	}
+	return text, nil
+}
+
+// splitURI returns the user part of a URI that parseURI took, and its domain in lower case.
+func splitURI(uri string) (user, domain string) {
+	user, domain, _ = strings.Cut(uri[min(len("sip:"), len(uri)):], "@")
+	return user, strings.ToLower(domain)
+}
