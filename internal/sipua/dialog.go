@@ -1,0 +1,121 @@
+package sipua
+
+import (
+	"slices"
+	"strings"
+)
+
+// dialog is the state of RFC 3261 12.
+type dialog struct {
+	callID        string
+	local, remote string // From and To of our requests, with their tags
+	remoteTag     string
+	localSeq      uint32
+	remoteSeq     int64 // -1 until the peer sends a request
+	target        string
+	routes        []string
+	allowsUpdate  bool
+
+	origin   flow    // by which the dialog was made or last refreshed
+	fallback Address // the same peer, if that connection ends
+}
+
+// calleeDialog follows RFC 3261 12.1.1.
+func calleeDialog(in *incoming, localTag string) *dialog {
+	d := &dialog{
+		callID: in.callID, local: in.Header.Get("To") + ";tag=" + localTag,
+		remote: in.Header.Get("From"), remoteTag: in.fromTag,
+		remoteSeq: int64(in.seq), routes: in.Header.List("Record-Route"),
+		origin: in.flow, fallback: in.returnAddress(),
+	}
+	d.refreshTarget(in.Header)
+	return d
+}
+
+// callerDialog follows RFC 3261 12.1.2.
+func callerDialog(invite request, in *incoming) *dialog {
+	d := &dialog{
+		callID: invite.callID, local: invite.from,
+		localSeq: invite.seq, remoteSeq: -1, target: invite.uri,
+		origin: invite.flow, fallback: invite.flow.remote,
+	}
+	d.learnFrom(in)
+	return d
+}
+
+// learnFrom takes the route set from a response to the first INVITE. That of
+// the 2xx replaces that of the early dialog (RFC 3261 13.2.2.4).
+func (d *dialog) learnFrom(in *incoming) {
+	d.remote, d.remoteTag = in.Header.Get("To"), in.toTag
+	d.routes = in.Header.List("Record-Route")
+	slices.Reverse(d.routes)
+	d.refreshTarget(in.Header)
+}
+
+// refreshTarget takes the peer's Contact and Allow, where it gave them.
+func (d *dialog) refreshTarget(h Header) {
+	if uri := h.contact(); uri != "" {
+		d.target = uri
+	}
+	if h.Get("Allow") != "" {
+		d.allowsUpdate = h.lists("Allow", methodUpdate)
+	}
+}
+
+// request makes the dialog's next request.
+func (d *dialog) request(n *network, method string, c Content) request {
+	d.localSeq++
+	return d.numbered(n, method, d.localSeq, c)
+}
+
+// numbered follows RFC 3261 12.2.1.1.
+func (d *dialog) numbered(n *network, method string, seq uint32, c Content) request {
+	r := request{
+		method: method, uri: withoutHeaders(d.target), branch: newBranch(), seq: seq,
+		from: d.local, to: d.remote, callID: d.callID, routes: d.routes, content: c,
+	}
+	next := d.target
+	if len(d.routes) > 0 {
+		next = ParseValue(d.routes[0]).Text
+		if _, loose := splitURI(next).Params["lr"]; !loose && hasScheme(next) {
+			r.uri, r.routes = withoutHeaders(next), slices.Concat(d.routes[1:], []string{nameAddr(d.target)})
+		}
+	}
+	r.flow = d.flowTo(n, next)
+	return r
+}
+
+// withoutHeaders drops the part of a URI that a Request-URI may not have
+// (RFC 3261 19.1.1).
+func withoutHeaders(uri string) string {
+	host := strings.IndexByte(uri, '@') + 1
+	if i := strings.IndexByte(uri[host:], '?'); i >= 0 {
+		return uri[:host+i]
+	}
+	return uri
+}
+
+// flowTo picks the way to the next hop. The peer wrote that URI, so it is
+// followed only to an admitted IP address: it can neither make us look a name
+// up nor send us to a stranger.
+func (d *dialog) flowTo(n *network, nextHop string) flow {
+	origin := d.origin
+	if origin.link.self || origin.remote.Transport == tcp && origin.link.alive() {
+		return origin
+	}
+	if to, ok := literalAddress(nextHop, origin.remote.Transport); ok && n.admit(to.AddrPort.Addr()) {
+		if to.Transport == udp && origin.remote.Transport == udp && to.AddrPort.Addr() == origin.remote.AddrPort.Addr() {
+			origin.remote = to // from the listener that this host knows
+			return origin
+		}
+		if f, err := n.flowTo(to); err == nil {
+			return f
+		}
+	}
+	if origin.remote.Transport == tcp {
+		if f, err := n.flowTo(d.fallback); err == nil {
+			return f
+		}
+	}
+	return origin
+}

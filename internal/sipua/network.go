@@ -1,0 +1,197 @@
+package sipua
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+)
+
+const (
+	flushTime  = 200 * time.Millisecond // for queued messages once the stack stops
+	errorPause = 50 * time.Millisecond  // after a failed read or accept, so as not to spin
+)
+
+var errClosed = errors.New("SIP stack is closed")
+
+// network owns the sockets. It calls back with no lock held, in wire order for
+// each socket.
+type network struct {
+	admit   func(netip.Addr) bool
+	receive func(*incoming)
+	lost    func(*link, error) // a connection has ended
+	log     *slog.Logger
+
+	listeners []listener // fixed once open returns
+	self      flow
+	ctx       context.Context // its end closes every socket
+	cancel    context.CancelFunc
+	running   sync.WaitGroup
+
+	mu          sync.Mutex
+	closed      bool
+	connections map[*link]struct{}
+	dialled     map[netip.AddrPort]flow
+	strangers   int
+}
+
+type listener struct {
+	address Address
+	link    *link // of a UDP socket
+	stop    func()
+}
+
+// open binds every address before it serves any.
+func (n *network) open(addresses []Address, listenPacket packetOpener) error {
+	n.ctx, n.cancel = context.WithCancel(context.Background())
+	n.connections = map[*link]struct{}{}
+	n.dialled = map[netip.AddrPort]flow{}
+	n.openSelf()
+	bound := make(chan struct{})
+	for _, a := range addresses {
+		if err := n.listen(a, listenPacket, bound); err != nil {
+			n.cancel()
+			n.close()
+			return fmt.Errorf("listen on %s: %w", a, err)
+		}
+	}
+	close(bound)
+	return nil
+}
+
+func (n *network) listen(a Address, listenPacket packetOpener, bound <-chan struct{}) error {
+	a.AddrPort = unmapped(a.AddrPort)
+	family := "4"
+	if a.AddrPort.Addr().Is6() {
+		family = "6"
+	}
+	switch {
+	case !a.AddrPort.IsValid():
+		return errors.New("no IP address")
+	case a.Transport == udp:
+		conn, err := listenPacket(udp+family, a.AddrPort.String())
+		if err == nil {
+			n.serveUDP(conn, bound)
+		}
+		return err
+	case a.Transport == tcp:
+		socket, err := net.Listen(tcp+family, a.AddrPort.String())
+		if err == nil {
+			n.serveTCP(socket, bound)
+		}
+		return err
+	}
+	return fmt.Errorf("unknown transport %q", a.Transport)
+}
+
+// goWhen runs f once ready is closed, unless the network stops first.
+func (n *network) goWhen(ready <-chan struct{}, f func()) {
+	n.running.Go(func() {
+		select {
+		case <-ready:
+			f()
+		case <-n.ctx.Done():
+		}
+	})
+}
+
+// openSelf makes the road to this same stack. It is a queue with no socket, so
+// nobody else can send on it, and its port is 0, which no peer can have.
+func (n *network) openSelf() {
+	address := netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), 0)
+	n.self = flow{link: newLink(), local: address, remote: Address{tcp, address}}
+	n.self.link.self = true
+	n.running.Go(func() {
+		_ = n.self.link.pump(func(p packet) error {
+			n.deliverDatagram(p.data, n.self)
+			return nil
+		})
+	})
+}
+
+func (n *network) deliver(in *incoming, f flow) {
+	in.flow, in.Source, in.FromSelf = f, f.remote, f.link.self
+	in.parsed.SetTransport(f.remote.Transport)
+	n.receive(in)
+}
+
+// flowTo finds or opens the way to an address, without waiting for a connection.
+func (n *network) flowTo(to Address) (flow, error) {
+	to.AddrPort = unmapped(to.AddrPort)
+	if to == n.self.remote {
+		return n.self, nil
+	}
+	if !to.AddrPort.IsValid() || to.AddrPort.Port() == 0 {
+		return flow{}, errors.New("no IP address and port")
+	}
+	l, ok := n.listenerFor(to)
+	switch {
+	case !ok:
+		return flow{}, fmt.Errorf("no %s listener for this address family", to.Transport)
+	case to.Transport == udp:
+		return flow{link: l.link, local: l.address.AddrPort, remote: to}, nil
+	}
+	return n.connect(l.address.AddrPort, to)
+}
+
+// listenerFor picks the listener that a peer is to see in Via and Contact: of
+// several, the one that faces it.
+func (n *network) listenerFor(to Address) (listener, bool) {
+	var candidates []listener
+	for _, l := range n.listeners {
+		if l.address.Transport == to.Transport && l.address.AddrPort.Addr().Is4() == to.AddrPort.Addr().Is4() {
+			candidates = append(candidates, l)
+		}
+	}
+	if len(candidates) == 0 {
+		return listener{}, false
+	}
+	best := candidates[0]
+	if len(candidates) > 1 {
+		source, _ := sourceFor(to.AddrPort)
+		for _, l := range candidates {
+			switch addr := l.address.AddrPort.Addr(); {
+			case addr == source || addr.IsUnspecified():
+				return l, true
+			case best.address.AddrPort.Addr().IsLoopback() && !addr.IsLoopback():
+				best = l
+			}
+		}
+	}
+	return best, true
+}
+
+// pause waits after an error, and reports whether to try again.
+func (n *network) pause(a Address, err error) bool {
+	if errors.Is(err, net.ErrClosed) {
+		return false
+	}
+	n.log.Warn("SIP listener failed to receive", "address", a, "error", err)
+	select {
+	case <-time.After(errorPause):
+		return true
+	case <-n.ctx.Done():
+		return false
+	}
+}
+
+// close sends what is queued, closes every socket and waits for their goroutines.
+func (n *network) close() {
+	n.mu.Lock()
+	n.closed = true
+	for l := range n.connections {
+		l.shut(errClosed)
+	}
+	n.mu.Unlock()
+	n.self.link.shut(errClosed)
+	for _, l := range n.listeners {
+		l.stop()
+	}
+	defer time.AfterFunc(flushTime, n.cancel).Stop()
+	n.running.Wait()
+	n.cancel()
+}

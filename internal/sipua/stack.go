@@ -1,0 +1,184 @@
+package sipua
+
+import (
+	"cmp"
+	"context"
+	"hash/maphash"
+	"log/slog"
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+// Options configures a Stack.
+type Options struct {
+	// Listen may be empty, and may have wildcard addresses and port 0. A
+	// target can be reached only if there is a listener of its transport and
+	// address family.
+	Listen []Address
+	// Admit says whether a host may send us SIP. Requests from any other get
+	// 403, and its responses are dropped. It must not block or call the Stack.
+	// Nil admits nobody.
+	Admit func(source netip.Addr) bool
+	// OnInvite is given each new INVITE that passed the checks. It runs on a
+	// goroutine of its own, and may block for the life of the call or return
+	// before it. If it is nil, INVITEs get 480.
+	OnInvite func(*Session, *Message)
+
+	// SessionExpires is the session interval that we ask for and the longest
+	// that we grant, unless the peer's Min-SE is longer. The default is 1800 s.
+	SessionExpires time.Duration
+	// MinSessionExpires is the shortest interval that we grant. The default is
+	// 90 s, or SessionExpires if that is less.
+	MinSessionExpires time.Duration
+
+	// Extensions are the option tags that the owner implements. They are listed
+	// in Supported, and a request may Require them.
+	Extensions []string
+	// Accept are the media types to list in answer to OPTIONS, besides SDP and
+	// multipart/mixed.
+	Accept []string
+	// Agent is the value of User-Agent and Server.
+	Agent string
+	// Log never receives the text of a message. Nil logs nothing.
+	Log *slog.Logger
+
+	listenPacket packetOpener
+}
+
+// Stack is a SIP user agent and its sockets.
+type Stack struct {
+	opts      Options
+	supported Field
+	tagSeed   maphash.Seed
+	network   *network
+	watchers  sync.WaitGroup // of transactions
+	closeOnce sync.Once
+
+	mu       sync.Mutex
+	sessions map[string]*Session // by our tag
+	servers  map[serverKey]*serverTx
+	origins  map[originKey]*serverTx
+	clients  map[clientKey]*clientTx
+	handlers int           // calls of OnInvite that have not returned
+	drained  chan struct{} // made by Close, and signalled when nothing is left
+	stopped  bool
+}
+
+// Listen returns once every listener can send and receive.
+func Listen(opts Options) (*Stack, error) {
+	opts = opts.withDefaults()
+	s := &Stack{
+		opts:      opts,
+		supported: Field{"Supported", strings.Join(append([]string{optionTimer, option100rel}, opts.Extensions...), ", ")},
+		tagSeed:   maphash.MakeSeed(),
+		sessions:  map[string]*Session{},
+		servers:   map[serverKey]*serverTx{},
+		origins:   map[originKey]*serverTx{},
+		clients:   map[clientKey]*clientTx{},
+	}
+	s.network = &network{admit: opts.Admit, receive: s.receive, lost: s.connectionLost, log: opts.Log}
+	if err := s.network.open(opts.Listen, opts.listenPacket); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (o Options) withDefaults() Options {
+	o.SessionExpires = max(cmp.Or(o.SessionExpires, defaultInterval), shortestInterval)
+	o.MinSessionExpires = cmp.Or(o.MinSessionExpires, min(defaultMinInterval, o.SessionExpires))
+	o.SessionExpires = max(o.SessionExpires, o.MinSessionExpires)
+	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
+	if o.Admit == nil {
+		o.Admit = func(netip.Addr) bool { return false }
+	}
+	if o.listenPacket == nil {
+		o.listenPacket = net.ListenPacket
+	}
+	return o
+}
+
+// Addresses returns the addresses that were bound, in the order of Options.Listen.
+func (s *Stack) Addresses() []Address {
+	var addresses []Address
+	for _, l := range s.network.listeners {
+		addresses = append(addresses, l.address)
+	}
+	return addresses
+}
+
+// Self returns a target that leads to this same stack without touching the
+// network. Messages that travel there bypass Admit and have FromSelf set.
+func (s *Stack) Self() Address { return s.network.self.remote }
+
+// Sessions counts the sessions that are live or still finishing an exchange.
+func (s *Stack) Sessions() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.sessions)
+}
+
+// Close hangs up every session and refuses new ones. It waits for the last
+// exchanges and for calls of OnInvite until ctx ends, and then stops.
+func (s *Stack) Close(ctx context.Context) {
+	s.closeOnce.Do(func() {
+		select {
+		case <-s.drain():
+		case <-ctx.Done():
+		}
+		s.stop()
+		s.network.close()
+		s.watchers.Wait()
+	})
+}
+
+func (s *Stack) drain() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, session := range slices.Collect(maps.Values(s.sessions)) {
+		session.leave(Ended{Reason: EndedLocally}, Content{})
+	}
+	s.drained = make(chan struct{}, 1)
+	s.checkDrained()
+	return s.drained
+}
+
+func (s *Stack) closing() bool { return s.drained != nil }
+
+func (s *Stack) checkDrained() {
+	if len(s.sessions) == 0 && s.handlers == 0 {
+		select {
+		case s.drained <- struct{}{}:
+		default:
+		}
+	}
+}
+
+func (s *Stack) stop() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.stopped = true
+	for _, session := range s.sessions {
+		session.stopResending()
+	}
+	clear(s.sessions)
+	for _, tx := range s.clients {
+		tx.forget()
+	}
+	for _, tx := range s.servers {
+		tx.machine.Terminate()
+	}
+}
+
+// locked runs one step of a procedure, unless the stack has stopped.
+func (s *Stack) locked(step func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.stopped {
+		step()
+	}
+}
