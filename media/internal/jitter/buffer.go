@@ -1,0 +1,219 @@
+// Package jitter turns the RTP packets of a talker, as the network delivers
+// them, into one AMR-WB frame for each 20 ms of the talker's time. It delays
+// nothing that arrives in order.
+//
+// A Buffer does no I/O and has no timer: its owner passes the time in, calls
+// Advance at the Deadline, and keeps calls from overlapping.
+package jitter
+
+import (
+	"slices"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/media/amrwb"
+)
+
+const (
+	// reorderWait is how long a packet waits for those that should precede it.
+	reorderWait = 60 * time.Millisecond
+	// maxWaiting bounds the packets that wait. One more ends the wait early.
+	maxWaiting = 16
+
+	// A sequence number further ahead or behind than this belongs to a new
+	// numbering, if the next packet bears it out (RFC 3550 A.1).
+	maxDropout  = 3000
+	maxMisorder = 63
+
+	// staleAfter is how long the network is believed to hold a packet back.
+	staleAfter = 500 * time.Millisecond
+)
+
+// Packet is an RTP packet. One of another payload type has no frames, and
+// only takes up its sequence number.
+type Packet struct {
+	SSRC      uint32
+	Sequence  uint16
+	Timestamp uint32
+	Marker    bool
+	Payload   amrwb.Payload
+}
+
+func (p *Packet) isVoice() bool { return p.Payload.Len() > 0 }
+
+type arrival struct {
+	Packet
+	at time.Time
+}
+
+// Counts are totals of packets, over all sources.
+type Counts struct {
+	Received uint64 // with voice
+	Lost     uint64 // missing when their turn had passed
+	Late     uint64 // dropped: they came after that, or twice
+}
+
+// Buffer puts the packets of one source at a time in order.
+type Buffer struct {
+	timeline  timeline
+	reception reception
+	counts    Counts
+
+	started  bool // there is a source
+	settled  bool // and it is known which of its packets is the first
+	next     uint16
+	accepted time.Time // when a packet last was
+	waiting  []arrival // in order of sequence
+	stray    *arrival  // perhaps the first of a new numbering
+	hasStray bool
+
+	previous uint32 // the source before this one, whose stragglers are dropped
+	switched time.Time
+}
+
+// New returns a buffer that passes each frame to emit, valid during the call.
+func New(emit func(frame []byte)) *Buffer {
+	return &Buffer{timeline: timeline{emit: emit}}
+}
+
+// Counts returns the totals so far.
+func (b *Buffer) Counts() Counts { return b.counts }
+
+// Push takes a packet, and emits all that it completes. It reports whether the
+// packet is the newest of its source.
+func (b *Buffer) Push(p *Packet, now time.Time) (newest bool) {
+	if p.isVoice() {
+		b.counts.Received++
+	}
+	switch {
+	case !b.started || p.SSRC != b.reception.ssrc:
+		if !p.isVoice() {
+			return false
+		}
+		if p.SSRC == b.previous && !p.Marker && now.Sub(b.switched) < staleAfter {
+			b.counts.Late++
+			return false
+		}
+		b.restart(p, now)
+	case b.outOfSequence(p, now):
+		if !b.hasStray || p.Sequence != b.stray.Sequence+1 {
+			b.keepStray(p, now)
+			return false
+		}
+		b.counts.Late--
+		b.restart(&b.stray.Packet, now)
+		b.accept(&b.stray.Packet, b.stray.at)
+	}
+	b.accept(p, now)
+	return p.Sequence == uint16(b.reception.highest)
+}
+
+// outOfSequence reports whether p is neither near its turn nor a plain latecomer.
+func (b *Buffer) outOfSequence(p *Packet, now time.Time) bool {
+	ahead := b.ahead(p.Sequence)
+	if ahead >= 0 {
+		return ahead > maxDropout
+	}
+	return ahead < -maxMisorder || now.Sub(b.accepted) > staleAfter ||
+		b.settled && p.isVoice() && b.timeline.isYetToCome(p)
+}
+
+func (b *Buffer) ahead(sequence uint16) int { return int(int16(sequence - b.next)) }
+
+func (b *Buffer) keepStray(p *Packet, now time.Time) {
+	if b.stray == nil {
+		b.stray = new(arrival)
+	}
+	*b.stray, b.hasStray = arrival{*p, now}, true
+	b.counts.Late++
+}
+
+// restart plays what is left of the old source or numbering, and turns to that of p.
+func (b *Buffer) restart(p *Packet, now time.Time) {
+	for len(b.waiting) > 0 {
+		b.skipGap()
+	}
+	if b.started && p.SSRC != b.reception.ssrc {
+		b.previous, b.switched = b.reception.ssrc, now
+	}
+	b.started, b.settled, b.next = true, false, p.Sequence
+	b.reception = newReception(p)
+	b.timeline = timeline{emit: b.timeline.emit}
+}
+
+func (b *Buffer) accept(p *Packet, now time.Time) {
+	b.hasStray = false
+	b.reception.note(p, now)
+	if !b.settled && b.ahead(p.Sequence) < 0 {
+		b.next = p.Sequence
+	}
+	ahead := b.ahead(p.Sequence)
+	place, twice := slices.BinarySearchFunc(b.waiting, ahead, func(w arrival, ahead int) int {
+		return b.ahead(w.Sequence) - ahead
+	})
+	if ahead < 0 || twice {
+		if p.isVoice() {
+			b.counts.Late++
+		}
+		return
+	}
+	b.accepted = now
+	// A source's first packet has the marker. Any other may have overtaken it.
+	if ahead == 0 && (b.settled || p.Marker) {
+		b.play(p, now)
+		b.playWaiting()
+		return
+	}
+	b.waiting = slices.Insert(b.waiting, place, arrival{*p, now})
+	if len(b.waiting) > maxWaiting {
+		b.skipGap()
+	}
+}
+
+func (b *Buffer) play(p *Packet, arrived time.Time) {
+	b.settled, b.next = true, p.Sequence+1
+	if p.isVoice() {
+		b.timeline.play(p, arrived)
+	}
+}
+
+func (b *Buffer) playWaiting() {
+	played := 0
+	for ; played < len(b.waiting) && b.waiting[played].Sequence == b.next; played++ {
+		b.play(&b.waiting[played].Packet, b.waiting[played].at)
+	}
+	b.waiting = slices.Delete(b.waiting, 0, played)
+}
+
+// skipGap gives up on the packets before the first that waits.
+func (b *Buffer) skipGap() {
+	missing := b.ahead(b.waiting[0].Sequence)
+	b.counts.Lost += uint64(missing)
+	b.timeline.missing += missing
+	b.next = b.waiting[0].Sequence
+	b.playWaiting()
+}
+
+// Deadline returns when Advance will have work, or the zero time if it will have none.
+func (b *Buffer) Deadline() time.Time {
+	if len(b.waiting) == 0 {
+		return b.timeline.nextFill()
+	}
+	first := b.waiting[0].at
+	for i := range b.waiting {
+		if at := b.waiting[i].at; at.Before(first) {
+			first = at
+		}
+	}
+	return first.Add(reorderWait)
+}
+
+// Advance emits all that is due by now.
+func (b *Buffer) Advance(now time.Time) {
+	for due := b.Deadline(); !due.IsZero() && !due.After(now); due = b.Deadline() {
+		if len(b.waiting) > 0 {
+			b.skipGap()
+		} else {
+			b.timeline.fillPause()
+		}
+	}
+}
