@@ -20,7 +20,7 @@ func (m Message) AppendBinary(b []byte) ([]byte, error) {
 	w := writer{b: append(b, first, rtcpAPP, 0, 0)}
 	w.b = append(binary.BigEndian.AppendUint32(w.b, m.SSRC), appName...)
 	w.fields(&m)
-	w.multiTalkerFields(&m)
+	w.talkerFields(&m)
 	w.queueFields(&m)
 
 	packet := w.b[len(b):]
@@ -50,7 +50,7 @@ type writer struct {
 	err error
 }
 
-// fields follows the order of the figures in 8.2, for receivers that rely on it.
+// fields keeps the order in which 8.2 lists them, for receivers that rely on it.
 func (w *writer) fields(m *Message) {
 	word(w, idDuration, m.Duration)
 	if r := m.Reject.Value; m.Reject.Set {
@@ -80,19 +80,19 @@ func (w *writer) fields(m *Message) {
 	if m.Type == Taken {
 		w.ssrc(m.AudioSSRC)
 	}
-	w.text(idAlias, m.Alias)
-	if m.Location.Set {
-		w.locations(idLocation, nil, m.Location.Value)
-	}
 }
 
-func (w *writer) multiTalkerFields(m *Message) {
+func (w *writer) talkerFields(m *Message) {
 	w.texts(idGrantedUsers, m.GrantedUsers)
 	if n := len(m.AudioSSRCs); n > 0 {
 		// Two spare bytes, as Wireshark reads this field.
 		w.field(idAudioSSRCs, appendUint32s([]byte{byte(n), 0, 0}, m.AudioSSRCs))
 	}
+	w.text(idAlias, m.Alias)
 	w.texts(idAliases, m.Aliases)
+	if m.Location.Set {
+		w.locations(idLocation, nil, m.Location.Value)
+	}
 	if n := len(m.Locations); n > 0 {
 		w.locations(idLocations, []byte{byte(n)}, m.Locations...)
 	}

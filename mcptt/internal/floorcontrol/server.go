@@ -107,8 +107,8 @@ func NewServer(options ServerOptions) *Server {
 	}
 }
 
-// SetEmergency sets the emergency bit of the messages from now on. Set before
-// Start, it also makes the implicit request an emergency one.
+// SetEmergency sets the emergency bit of the messages from now on, and of the
+// implicit requests that Start and Join serve.
 func (s *Server) SetEmergency(on bool) { s.emergency = on }
 
 // Talker returns the member whose RTP is to be forwarded now.
@@ -131,7 +131,7 @@ func (s *Server) Start(now time.Time, members ...Member) ServerStep {
 	}
 	for _, m := range s.members {
 		if m.Implicit {
-			s.request(now, s.implicitClaim(m, s.emergency))
+			s.request(now, s.implicitClaim(m))
 		}
 	}
 	if s.talker == nil {
@@ -152,7 +152,7 @@ func (s *Server) Join(now time.Time, joiner Member) (Seat, ServerStep) {
 	}
 	m := s.seat(joiner)
 	if m.Implicit {
-		s.request(now, s.implicitClaim(m, false))
+		s.request(now, s.implicitClaim(m))
 	}
 	if !s.talking(m) {
 		s.announce(noTrack(), m)

@@ -32,6 +32,9 @@ func (s *Server) request(now time.Time, c *claim) {
 
 // talkerAsksAgain answers a talker that has missed its grant, or its revoke.
 func (s *Server) talkerAsksAgain(now time.Time, c *claim) {
+	if c.track.Set {
+		s.talker.track = c.track
+	}
 	if s.t3.running {
 		s.sendRevoke(c.member)
 		return

@@ -46,8 +46,8 @@ func (s *Server) newClaim(m *member, request floor.Message) *claim {
 	return c
 }
 
-func (s *Server) implicitClaim(m *member, emergency bool) *claim {
-	c := s.newClaim(m, floor.Message{Priority: floor.Some(m.MaxPriority), Indicator: indicator(emergency, false)})
+func (s *Server) implicitClaim(m *member) *claim {
+	c := s.newClaim(m, floor.Message{Priority: floor.Some(m.MaxPriority), Indicator: indicator(s.emergency, false)})
 	c.implicit = true
 	return c
 }
