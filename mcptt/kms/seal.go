@@ -1,0 +1,68 @@
+package kms
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt/mikey"
+)
+
+// SealPCK draws a private call key, and returns it with the signed I_MESSAGE that
+// carries it from one MCPTT ID to another (TS 33.180 7.2.2).
+func (r *Ring) SealPCK(from, to string) (mikey.Key, []byte, error) {
+	o := mikey.SealOptions{Purpose: mikey.PCK, Time: r.options.Now()}
+	if err := r.chooseSigner(&o, from); err != nil {
+		return mikey.Key{}, nil, fmt.Errorf("%s: %w", StepInitiator, err)
+	}
+	if err := r.chooseRecipient(&o, to); err != nil {
+		return mikey.Key{}, nil, fmt.Errorf("%s: %w", StepResponder, err)
+	}
+	return mikey.Seal(o)
+}
+
+func (r *Ring) chooseSigner(o *mikey.SealOptions, user string) error {
+	a, err := r.authorityFor(user, o.Time)
+	if err != nil {
+		return err
+	}
+	sets, err := r.keySetsAt(user, a, o.Time)
+	if err != nil {
+		return err
+	}
+	o.From, o.FromKMS, o.Signer = sets[0].user, sets[0].kms, sets[0].validate().signing
+	return nil
+}
+
+func (r *Ring) chooseRecipient(o *mikey.SealOptions, user string) error {
+	a, err := r.authorityFor(user, o.Time)
+	if err != nil {
+		return err
+	}
+	// The recipient's own key set, if we hold it, leaves no doubt about its identifier.
+	if sets, err := r.keySetsAt(user, a, o.Time); err == nil {
+		o.To, o.ToKMS, o.Recipient = sets[0].user, sets[0].kms, sets[0].validate().decryption.Recipient()
+		return nil
+	}
+	c, err := a.current(o.Time)
+	if err != nil {
+		return fmt.Errorf("%s: %w", user, err)
+	}
+	o.To, o.ToKMS = r.spellingOf(user, a), c.kms
+	o.Recipient, err = c.encryption.Recipient(a.formOf(c).Identifier(uidAt(c, o.To, o.ToKMS, o.Time)))
+	return err
+}
+
+// spellingOf returns a user's URI as the KMS wrote it in any key set, else as given.
+func (r *Ring) spellingOf(user string, a *authority) string {
+	for _, s := range r.users[canonical(user)] {
+		if s.authority == a {
+			return s.user
+		}
+	}
+	return user
+}
+
+// uidAt returns a user's UID in the key period of t.
+func uidAt(c *certificate, user, kms string, t time.Time) mikey.UID {
+	return c.calendar.UID(user, kms, c.calendar.Period(t))
+}
