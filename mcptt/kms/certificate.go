@@ -3,7 +3,6 @@ package kms
 import (
 	"bytes"
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -141,8 +140,8 @@ func (a *authority) current(t time.Time) (*certificate, error) {
 	case len(usable) == 0:
 		return nil, fmt.Errorf("%w: %w", ErrNoKey, fault)
 	case len(usable) > 1 && newestFirst(usable[0], usable[1]) == 0:
-		return nil, errors.New(usable[0].file + " and " + usable[1].file + " give different keys for " +
-			a.uri + ", and no date tells which is current: remove one")
+		return nil, fmt.Errorf("%s and %s give different keys for %s, and no date tells which is current: remove one",
+			usable[0].file, usable[1].file, a.uri)
 	}
 	return usable[0], nil
 }

@@ -34,7 +34,6 @@ type keySet struct {
 type secrets struct{ rsk, ssk, pvt []byte }
 
 func (s *secrets) equal(other *secrets) bool {
-	// The PVT is public, and differs unless the rest is a copy too.
 	return bytes.Equal(s.pvt, other.pvt) && bytes.Equal(s.ssk, other.ssk) && bytes.Equal(s.rsk, other.rsk)
 }
 
@@ -118,6 +117,17 @@ func (s *keySet) usable(t time.Time) error {
 		return fmt.Errorf("the key set in %s is bad: %w", s.file, v.fault)
 	}
 	return v.certificate.usable(t)
+}
+
+// revoked returns a key set of a user that the KMS has revoked, and that meets a
+// condition; or nil.
+func (r *Ring) revoked(user string, condition func(*keySet) bool) *keySet {
+	for _, s := range r.users[canonical(user)] {
+		if s.validity.Revoked && condition(s) {
+			return s
+		}
+	}
+	return nil
 }
 
 // keySetsAt returns the sets that a user may use at t under a KMS, those of the

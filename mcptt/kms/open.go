@@ -1,6 +1,7 @@
 package kms
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -66,19 +67,15 @@ func (r *Ring) Open(message []byte, options OpenOptions) (mikey.Key, error) {
 		{StepTime, o.checkTime},
 		{StepReplay, o.checkReplay},
 		{StepSignature, o.verify},
+		{StepReplay, o.enterReplay},
 		{StepDecapsulate, o.decapsulate},
 		{StepParameters, o.checkParameters},
 	} {
 		finding, err := step.run()
-		if err == nil && step.name == StepSignature {
-			// Only a genuine message may take up room, and of two copies that got this
-			// far together, only one goes on.
-			step.name, err = o.enterReplay()
-		}
 		if err != nil {
 			return mikey.Key{}, &OpenError{Step: step.name, Err: err}
 		}
-		if o.Passed != nil {
+		if o.Passed != nil && finding != "" {
 			o.Passed(step.name, finding)
 		}
 	}
@@ -147,17 +144,20 @@ func (o *opening) checkReplay() (string, error) {
 	return "not seen before", nil
 }
 
-// enterReplay returns the step that the outcome belongs to.
-func (o *opening) enterReplay() (Step, error) {
-	if err := o.ring.replays.enter(o.message.Fingerprint(), o.sent.Add(o.ring.options.ClockSkew), o.now); err != nil {
-		return StepReplay, err
-	}
-	return StepSignature, nil
+// enterReplay completes the replay step. It waits for the signature, so that a
+// forgery can neither take up room nor bar the genuine message. Of two copies that
+// get this far together, only one goes on.
+func (o *opening) enterReplay() (string, error) {
+	return "", o.ring.replays.enter(o.message.Fingerprint(), o.sent.Add(o.ring.options.ClockSkew), o.now)
 }
 
 // verify tries every identifier form, even where the KMS's is known: one vendor's
 // clients sign in one form and encrypt in another.
 func (o *opening) verify() (string, error) {
+	signedWith := func(s *keySet) bool { return bytes.HasSuffix(o.message.Signature, s.secrets.pvt) }
+	if s := o.ring.revoked(o.From, signedWith); s != nil {
+		return "", fmt.Errorf("made with the key set in %s, which is revoked", s.file)
+	}
 	var unusable, failed error
 	for _, id := range o.initiator.identities {
 		c := id.certificate
@@ -201,7 +201,7 @@ func (o *opening) checkParameters() (string, error) {
 	p, err := o.message.KeyParameters(o.key)
 	switch {
 	case err != nil:
-		return "ignored: " + err.Error(), nil
+		return fmt.Sprintf("ignored: %v", err), nil
 	case p == nil:
 		return "none", nil
 	case p.Revoked && o.Purpose == mikey.PCK:

@@ -48,7 +48,11 @@ func (r *Ring) chooseRecipient(o *mikey.SealOptions, user string) error {
 		return fmt.Errorf("%s: %w", user, err)
 	}
 	o.To, o.ToKMS = r.spellingOf(user, a), c.kms
-	o.Recipient, err = c.encryption.Recipient(a.formOf(c).Identifier(uidAt(c, o.To, o.ToKMS, o.Time)))
+	uid := uidAt(c, o.To, o.ToKMS, o.Time)
+	if s := r.revoked(user, func(s *keySet) bool { return s.uid(c) == uid && s.validate().certificate == c }); s != nil {
+		return fmt.Errorf("%w for %s for period %d: the key set in %s is revoked", ErrNoKey, user, s.period, s.file)
+	}
+	o.Recipient, err = c.encryption.Recipient(a.formOf(c).Identifier(uid))
 	return err
 }
 

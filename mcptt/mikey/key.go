@@ -11,7 +11,6 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
-	"io"
 	"log/slog"
 	"slices"
 )
@@ -70,7 +69,7 @@ func newKey(purpose Purpose) Key {
 func (k Key) String() string { return fmt.Sprintf("%v %08x", PurposeOf(k.ID), k.ID) }
 
 // Format prints what String returns, whatever the verb.
-func (k Key) Format(f fmt.State, _ rune) { io.WriteString(f, k.String()) }
+func (k Key) Format(f fmt.State, _ rune) { fmt.Fprint(f, k.String()) }
 
 // LogValue logs what String returns.
 func (k Key) LogValue() slog.Value { return slog.StringValue(k.String()) }

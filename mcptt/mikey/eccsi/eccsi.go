@@ -9,7 +9,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 
 	"filippo.io/bigmod"
@@ -103,7 +102,7 @@ func NewPrivateKey(kms *PublicKey, id, ssk, pvt []byte) (*PrivateKey, error) {
 }
 
 // Format keeps the key out of whatever is printed.
-func (PrivateKey) Format(f fmt.State, _ rune) { io.WriteString(f, "ECCSI private key") }
+func (PrivateKey) Format(f fmt.State, _ rune) { fmt.Fprint(f, "ECCSI private key") }
 
 // Sign returns r || s || PVT for a message (RFC 6507 5.2.1).
 func (k *PrivateKey) Sign(message []byte) []byte {

@@ -2,7 +2,6 @@ package eccsi
 
 import (
 	"fmt"
-	"io"
 
 	"filippo.io/bigmod"
 )
@@ -37,7 +36,7 @@ func (k *MasterKey) Bytes() []byte { return k.ksak.Bytes(order) }
 func (k *MasterKey) PublicKey() *PublicKey { return k.public }
 
 // Format keeps the key out of whatever is printed.
-func (MasterKey) Format(f fmt.State, _ rune) { io.WriteString(f, "ECCSI master key") }
+func (MasterKey) Format(f fmt.State, _ rune) { fmt.Fprint(f, "ECCSI master key") }
 
 // Issue returns a fresh SSK and PVT for an identifier (RFC 6507 5.1.1).
 func (k *MasterKey) Issue(id []byte) (ssk, pvt []byte) {

@@ -4,7 +4,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 
 	"filippo.io/bigmod"
@@ -46,7 +45,7 @@ func (k *MasterKey) Bytes() []byte { return k.z.Bytes(order) }
 func (k *MasterKey) PublicKey() *PublicKey { return k.public }
 
 // Format keeps the key out of whatever is printed.
-func (MasterKey) Format(f fmt.State, _ rune) { io.WriteString(f, "SAKKE master key") }
+func (MasterKey) Format(f fmt.State, _ rune) { fmt.Fprint(f, "SAKKE master key") }
 
 // Issue returns the RSK of an identifier: [1/(b + z)]P (RFC 6508 6.1.1).
 func (k *MasterKey) Issue(id []byte) (rsk []byte, err error) {

@@ -10,7 +10,6 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 
 	"filippo.io/bigmod"
@@ -125,7 +124,7 @@ func NewPrivateKey(kms *PublicKey, id, rsk []byte) (*PrivateKey, error) {
 func (k *PrivateKey) Recipient() *Recipient { return k.owner }
 
 // Format keeps the key out of whatever is printed.
-func (PrivateKey) Format(f fmt.State, _ rune) { io.WriteString(f, "SAKKE private key") }
+func (PrivateKey) Format(f fmt.State, _ rune) { fmt.Fprint(f, "SAKKE private key") }
 
 // Decapsulate recovers the secret from R || H and validates it (RFC 6508 6.2.2).
 // It also accepts the data of a sender who dropped a leading zero octet of g^r or H.
