@@ -146,13 +146,18 @@ type decoder struct {
 	library   *amrlib.Decoder
 	concealer dsp.Concealer
 	inPause   bool
+	// standIn is what the library is given for a lost frame. For the first it is
+	// the frame before, which keeps the speech after it from dipping by 6 dB.
+	// More repeats would make that speech too loud.
+	standIn []byte
 }
 
 func (d *decoder) decode(frame []byte) []int16 {
 	kind := amrwb.TypeOf(frame)
 	lost := kind == amrwb.SpeechLost || amrwb.Damaged(frame) && kind != amrwb.NoData
 	if lost && !d.inPause {
-		samples := d.library.Decode([]byte{amrwb.SpeechLost.Header()})
+		samples := d.library.Decode(d.standIn)
+		d.standIn = append(d.standIn[:0], amrwb.SpeechLost.Header())
 		d.concealer.Conceal(samples)
 		return samples
 	}
@@ -161,6 +166,7 @@ func (d *decoder) decode(frame []byte) []int16 {
 	} else if kind != amrwb.NoData {
 		d.inPause = kind == amrwb.SID
 	}
+	d.standIn = append(d.standIn[:0], frame...)
 	samples := d.library.Decode(frame)
 	d.concealer.Good(samples)
 	return samples

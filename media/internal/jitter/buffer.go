@@ -101,10 +101,10 @@ func (b *Buffer) Push(p *Packet, now time.Time) (newest bool) {
 		}
 		b.counts.Late--
 		b.restart(&b.stray.Packet, now)
+		b.settled = true
 		b.accept(&b.stray.Packet, b.stray.at)
 	}
-	b.accept(p, now)
-	return p.Sequence == uint16(b.reception.highest)
+	return b.accept(p, now) && p.Sequence == uint16(b.reception.highest)
 }
 
 // outOfSequence reports whether p is neither near its turn nor a plain latecomer.
@@ -140,7 +140,8 @@ func (b *Buffer) restart(p *Packet, now time.Time) {
 	b.timeline = timeline{emit: b.timeline.emit}
 }
 
-func (b *Buffer) accept(p *Packet, now time.Time) {
+// accept plays p or has it wait, unless it is late.
+func (b *Buffer) accept(p *Packet, now time.Time) bool {
 	b.hasStray = false
 	b.reception.note(p, now)
 	if !b.settled && b.ahead(p.Sequence) < 0 {
@@ -154,19 +155,20 @@ func (b *Buffer) accept(p *Packet, now time.Time) {
 		if p.isVoice() {
 			b.counts.Late++
 		}
-		return
+		return false
 	}
 	b.accepted = now
 	// A source's first packet has the marker. Any other may have overtaken it.
 	if ahead == 0 && (b.settled || p.Marker) {
 		b.play(p, now)
 		b.playWaiting()
-		return
+		return true
 	}
 	b.waiting = slices.Insert(b.waiting, place, arrival{*p, now})
 	if len(b.waiting) > maxWaiting {
 		b.skipGap()
 	}
+	return true
 }
 
 func (b *Buffer) play(p *Packet, arrived time.Time) {
