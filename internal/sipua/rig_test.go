@@ -1,0 +1,269 @@
+package sipua
+
+import (
+	"context"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"go.uber.org/goleak"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+const (
+	stackHost    = "127.0.0.1"
+	peerHost     = "127.0.0.2"
+	otherHost    = "127.0.0.3" // also admitted
+	strangerHost = "127.0.0.66"
+
+	theirSDP = "v=0\r\no=peer 1 1 IN IP4 127.0.0.2\r\n"
+	ourSDP   = "v=0\r\no=stack 1 1 IN IP4 127.0.0.1\r\n"
+	newSDP   = "v=0\r\no=stack 1 2 IN IP4 127.0.0.1\r\n"
+)
+
+func sdp(text string) Content { return sdpContent([]byte(text)) }
+
+func anyPort(transport, host string) Address {
+	return Address{transport, netip.AddrPortFrom(netip.MustParseAddr(host), 0)}
+}
+
+// rig is a stack under test, with a peer that speaks hand-written SIP to it.
+type rig struct {
+	*testing.T
+	stack     *Stack
+	peer      *peer
+	transport string
+	memory    *memoryNetwork // nil on real sockets
+	patience  time.Duration
+	invites   chan invited
+}
+
+type invited struct {
+	*Session
+	invite *Message
+}
+
+func newRig(t *testing.T, transport string, memory *memoryNetwork, changes []func(*Options)) *rig {
+	r := &rig{T: t, transport: transport, memory: memory, patience: 10 * time.Second, invites: make(chan invited, 64)}
+	opts := Options{
+		Listen:   []Address{anyPort(transport, stackHost)},
+		Admit:    func(a netip.Addr) bool { return a.String() != strangerHost },
+		OnInvite: func(s *Session, m *Message) { r.invites <- invited{s, m} },
+		Agent:    "Test/1",
+	}
+	if memory != nil {
+		opts.listenPacket, r.patience = memory.listen, time.Hour
+	}
+	for _, change := range changes {
+		change(&opts)
+	}
+	var err error
+	if r.stack, err = Listen(opts); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		ctx, cancel := context.WithCancel(context.Background())
+		cancel()
+		r.stack.Close(ctx)
+		r.wantEmptyTables()
+	})
+	r.peer = r.newPeer(peerHost)
+	return r
+}
+
+// virtual runs a test over UDP in memory, in virtual time. Whatever the test
+// leaves behind, a peer that falls silent must leave no entry in any table.
+func virtual(t *testing.T, test func(*rig), changes ...func(*Options)) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, udp, &memoryNetwork{sockets: map[netip.AddrPort]*memorySocket{}}, changes)
+		test(r)
+		time.Sleep(3 * time.Hour)
+		synctest.Wait()
+		r.wantEmptyTables()
+	})
+}
+
+// loopback runs a test over real UDP and real TCP.
+func loopback(t *testing.T, test func(*rig), changes ...func(*Options)) {
+	t.Helper()
+	for _, transport := range []string{udp, tcp} {
+		t.Run(transport, func(t *testing.T) { test(newRig(t, transport, nil, changes)) })
+	}
+}
+
+func (r *rig) wantEmptyTables() {
+	r.Helper()
+	s := r.stack
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.network.mu.Lock()
+	defer s.network.mu.Unlock()
+	sizes := []int{len(s.sessions), len(s.servers), len(s.origins), len(s.clients), len(s.network.connections), len(s.network.dialled)}
+	if slices.Max(sizes) != 0 {
+		r.Errorf("sessions, servers, origins, clients, connections, dialled = %v, want none", sizes)
+	}
+}
+
+// receive waits for a value, or fails the test.
+func receive[T any](r *rig, from <-chan T, what string) T {
+	r.Helper()
+	select {
+	case v := <-from:
+		return v
+	case <-time.After(r.patience):
+		r.Fatalf("no %s came", what)
+		panic("unreachable")
+	}
+}
+
+// next returns a session's next event, which must be an E.
+func next[E Event](r *rig, s *Session) E {
+	r.Helper()
+	event := receive(r, s.Events(), "event")
+	e, ok := event.(E)
+	if !ok {
+		r.Fatalf("event is %T %+v, want %T", event, event, e)
+	}
+	return e
+}
+
+func (r *rig) ended(s *Session, reason EndReason) Ended {
+	r.Helper()
+	e := next[Ended](r, s)
+	if e.Reason != reason {
+		r.Fatalf("ended by %v (%v), want %v", e.Reason, e.Err, reason)
+	}
+	if extra := receive(r, s.Events(), "close of the events"); extra != nil {
+		r.Fatalf("%T follows Ended", extra)
+	}
+	return e
+}
+
+func (r *rig) noEvent(s *Session) {
+	r.Helper()
+	synctest.Wait()
+	if len(s.Events()) > 0 {
+		r.Fatalf("unexpected event %T", <-s.Events())
+	}
+}
+
+func (r *rig) wantSessions(n int) {
+	r.Helper()
+	synctest.Wait()
+	equal(r, "sessions", r.stack.Sessions(), n)
+}
+
+func equal[T comparable](t testing.TB, what string, got, want T) {
+	t.Helper()
+	if got != want {
+		t.Errorf("%s = %#v, want %#v", what, got, want)
+	}
+}
+
+// ringing has the peer call the stack.
+func (r *rig) ringing(lines ...string) (*leg, invited) {
+	r.Helper()
+	l := r.peer.newLeg()
+	l.send("INVITE", append(lines, theirSDP)...)
+	r.peer.expect("100")
+	return l, receive(r, r.invites, "INVITE")
+}
+
+// answered also answers the call, and returns the 200.
+func (r *rig) answered(lines ...string) (*leg, *Session, wire) {
+	r.Helper()
+	l, in := r.ringing(lines...)
+	in.Accept(sdp(ourSDP))
+	ok := l.expect("200")
+	l.ack(ok)
+	next[Confirmed](r, in.Session)
+	return l, in.Session, ok
+}
+
+func invitation(targets ...Address) Invitation {
+	return Invitation{
+		Targets: targets, RequestURI: "sip:bob@b.example", From: "sip:ann@a.example", To: "sip:bob@b.example",
+		Contact: Contact{User: "ann"}, Content: sdp(ourSDP),
+	}
+}
+
+// calling has the stack call the peer.
+func (r *rig) calling() (*Session, wire) {
+	r.Helper()
+	s := r.stack.Invite(invitation(r.peer.address))
+	return s, r.peer.expect("INVITE")
+}
+
+// connected also has the peer answer.
+func (r *rig) connected(lines ...string) (*leg, *Session) {
+	r.Helper()
+	s, invite := r.calling()
+	r.peer.reply(invite, "200 OK", append(lines, theirSDP)...)
+	r.peer.expect("ACK")
+	next[Accepted](r, s)
+	return r.peer.calleeLeg(invite), s
+}
+
+// memoryNetwork carries datagrams over channels, on which virtual time can wait.
+type memoryNetwork struct {
+	mu      sync.Mutex
+	sockets map[netip.AddrPort]*memorySocket
+}
+
+type memorySocket struct {
+	net.PacketConn // the methods that nothing calls
+	network        *memoryNetwork
+	address        netip.AddrPort
+	inbox          chan datagram
+	closed         chan struct{}
+	once           sync.Once
+}
+
+type datagram struct {
+	data []byte
+	from net.Addr
+}
+
+func (n *memoryNetwork) listen(_, address string) (net.PacketConn, error) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	bound := netip.AddrPortFrom(netip.MustParseAddrPort(address).Addr(), uint16(5060+len(n.sockets)))
+	n.sockets[bound] = &memorySocket{network: n, address: bound, inbox: make(chan datagram, 1024), closed: make(chan struct{})}
+	return n.sockets[bound], nil
+}
+
+func (s *memorySocket) LocalAddr() net.Addr { return net.UDPAddrFromAddrPort(s.address) }
+
+func (s *memorySocket) Close() error {
+	s.once.Do(func() { close(s.closed) })
+	return nil
+}
+
+func (s *memorySocket) ReadFrom(b []byte) (int, net.Addr, error) {
+	select {
+	case d := <-s.inbox:
+		return copy(b, d.data), d.from, nil
+	case <-s.closed:
+		return 0, nil, net.ErrClosed
+	}
+}
+
+func (s *memorySocket) WriteTo(b []byte, to net.Addr) (int, error) {
+	s.network.mu.Lock()
+	defer s.network.mu.Unlock()
+	far := s.network.sockets[addrPortOf(to)]
+	if far == nil {
+		return 0, &net.AddrError{Err: "no route", Addr: to.String()}
+	}
+	select {
+	case far.inbox <- datagram{slices.Clone(b), s.LocalAddr()}:
+	default:
+	}
+	return len(b), nil
+}
