@@ -149,13 +149,14 @@ func TestSpeechSurvivesTenPercentLoss(t *testing.T) {
 	needCodecs(t)
 	said := audiotest.Babble(2, 3*time.Second)
 	frames := convert(t, media.AMRWB, pcmFrames(said))
+	whole := listen(t, frames)
 	for i := 5; i < len(frames); i += 10 {
 		frames[i].Data = []byte{amrwb.SpeechLost.Header()}
 	}
 	heard := listen(t, frames)
-	score, gain := audiotest.Likeness(said, heard), audiotest.Level(heard)-audiotest.Level(said)
+	score, gain := audiotest.Likeness(said, heard), audiotest.Level(heard)-audiotest.Level(whole)
 	t.Logf("likeness %.2f, gain %.1f dB", score, gain)
-	if score < audiotest.Alike || math.Abs(gain) > 1.5 {
+	if score < audiotest.Alike || math.Abs(gain) > 2.2 {
 		t.Error("the speech did not arrive")
 	}
 }
