@@ -1,6 +1,7 @@
 package kms
 
 import (
+	"bytes"
 	"errors"
 	"maps"
 	"math/rand/v2"
@@ -95,6 +96,11 @@ func TestDocumentsReadTheSameHoweverWritten(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestSSKPaddedAtItsEnd(t *testing.T) {
+	ssk := bytes.Repeat([]byte{0, 7}, 16)
+	wantEqual(t, unpadded(append(bytes.Clone(ssk), 0, 0)), ssk)
 }
 
 func TestLoadTakesOnlyXMLFiles(t *testing.T) {

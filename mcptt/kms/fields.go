@@ -1,6 +1,7 @@
 package kms
 
 import (
+	"bytes"
 	"encoding/base64"
 	"encoding/hex"
 	"fmt"
@@ -105,10 +106,11 @@ func parseUID(text string) *mikey.UID {
 	return nil
 }
 
-// unpadded drops the zeros that some KMSs put before an SSK.
+// unpadded drops the zeros with which some KMSs pad an SSK, at either end.
 func unpadded(ssk []byte) []byte {
-	for len(ssk) > eccsi.ScalarSize && ssk[0] == 0 {
-		ssk = ssk[1:]
+	padding := make([]byte, max(len(ssk)-eccsi.ScalarSize, 0))
+	if rest, ok := bytes.CutPrefix(ssk, padding); ok {
+		return rest
 	}
-	return ssk
+	return bytes.TrimSuffix(ssk, padding)
 }

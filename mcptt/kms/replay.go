@@ -10,9 +10,9 @@ import (
 )
 
 const (
-	// maxReplayEntries lasts for 870 calls a second at the default clock skew, and
-	// takes about 25 MB. A full cache refuses new messages, since to forget a live
-	// entry would let its message in again.
+	// maxReplayEntries lasts for 700 calls a second at the default clock skew. A full
+	// cache refuses new messages, since to forget a live entry would let its message
+	// in again.
 	maxReplayEntries = 1 << 18
 
 	// replayMargin keeps an entry for a copy that passed the time check just in time,

@@ -15,9 +15,10 @@ func TestSealDrawsAgainAfterALeadingZero(t *testing.T) {
 	signer := must(eccsi.NewPrivateKey(signing.PublicKey(), id, ssk, pvt))
 	receiver := must(sakke.NewPrivateKey(encryption.PublicKey(), id, must(encryption.Issue(id))))
 
-	// About one seed in a hundred draws such a key first.
+	// About one seed in a hundred draws such a key first. The search starts just
+	// before a known one.
 	var unportable Key
-	var seed uint64
+	seed := uint64(317)
 	for portable := true; portable; {
 		seed++
 		cryptotest.SetGlobalRandom(t, seed)
