@@ -2,8 +2,6 @@ package sipua
 
 import (
 	"errors"
-	"fmt"
-	"runtime/debug"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -59,22 +57,9 @@ func (s *Stack) serveInvite(in *incoming, tx *serverTx) {
 			session.refuse(standard(sip.StatusRequestTerminated), Content{}, cause)
 		})
 	}
-	s.handlers++
-	go s.callOwner(session, in.Message)
-}
-
-func (s *Stack) callOwner(session *Session, invite *Message) {
-	defer func() {
-		if value := recover(); value != nil {
-			s.opts.Log.Error("panic in a call", "call_id", session.callID, "panic", value, "stack", string(debug.Stack()))
-			session.reject(sip.StatusInternalServerError, Content{}, fmt.Errorf("panic: %v", value))
-		}
-		s.locked(func() {
-			s.handlers--
-			s.checkDrained()
-		})
-	}()
-	s.opts.OnInvite(session, invite)
+	s.startHandler(in.callID, func() { s.opts.OnInvite(session, in.Message) }, func(err error) {
+		session.reject(sip.StatusInternalServerError, Content{}, err)
+	})
 }
 
 // Progress sends a response from 101 to 199, and repeats it each minute until

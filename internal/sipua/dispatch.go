@@ -71,8 +71,8 @@ func (s *Stack) serve(in *incoming) {
 	tx := s.newServerTx(in)
 	unsupported := s.unsupported(in)
 	switch {
-	case !containsFold(split(allowedMethods, ','), in.Method):
-		tx.reply(sip.StatusMethodNotAllowed, Field{"Allow", allowedMethods})
+	case !containsFold(split(s.allow.Value, ','), in.Method):
+		tx.reply(sip.StatusMethodNotAllowed, s.allow)
 	case needsTLS(in.RequestURI):
 		tx.reply(statusUnsupportedScheme)
 	case merged:
@@ -81,6 +81,8 @@ func (s *Stack) serve(in *incoming) {
 		tx.reply(sip.StatusBadExtension, Field{"Unsupported", unsupported})
 	case in.bodyFault != nil && in.Method != methodBye: // the sender of a BYE has gone, whatever we say
 		tx.respond(badBody(in.bodyFault), Content{})
+	case containsFold(s.opts.Methods, in.Method):
+		s.serveStandalone(in, tx)
 	case in.toTag != "":
 		s.serveInDialog(in, tx)
 	case in.Method == methodInvite:
@@ -111,7 +113,7 @@ func (s *Stack) unsupported(in *incoming) string {
 // serveOptions follows RFC 3261 11.2.
 func (s *Stack) serveOptions(tx *serverTx) {
 	accept := strings.Join(append([]string{sdpType, "multipart/mixed"}, s.opts.Accept...), ", ")
-	tx.reply(sip.StatusOK, Field{"Allow", allowedMethods}, Field{"Accept", accept}, s.supported)
+	tx.reply(sip.StatusOK, s.allow, Field{"Accept", accept}, s.supported)
 }
 
 func (s *Stack) serveInDialog(in *incoming, tx *serverTx) {

@@ -1,6 +1,6 @@
 // Package sipua is a SIP user agent for INVITE sessions (RFC 3261), with
 // reliable provisional responses (RFC 3262), UPDATE (RFC 3311) and session
-// timers (RFC 4028). It gives no meaning to the bodies that it carries.
+// timers (RFC 4028), and for single requests such as MESSAGE. It gives no meaning to the bodies that it carries.
 //
 // The message parser and the transaction state machines are sipgo's. The
 // sockets and the tables that match messages to transactions are ours: sipgo's

@@ -24,9 +24,13 @@ type Requested struct {
 	pending *pendingRequest
 }
 
-// Modified is the final response to Modify, or a 2xx with SDP to a re-INVITE
-// that the layer sent to refresh the session.
-type Modified struct{ *Message }
+// Modified is the final response to a re-INVITE of ours.
+type Modified struct {
+	*Message
+	// Refresh marks a 2xx with SDP to one that the layer sent to refresh the
+	// session, rather than to Modify.
+	Refresh bool
+}
 
 // Ended is the last event of every session.
 type Ended struct {

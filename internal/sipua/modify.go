@@ -41,7 +41,7 @@ func (s *Session) Modify(c Content) {
 	c = adopt(c)
 	s.step(func() {
 		if len(s.changes.queue) == maxChanges {
-			s.emit(Modified{&Message{Status: sip.StatusInternalServerError, Reason: "Too many changes waiting"}})
+			s.emit(Modified{Message: &Message{Status: sip.StatusInternalServerError, Reason: "Too many changes waiting"}})
 			return
 		}
 		s.changes.queue = append(s.changes.queue, &change{content: c})
@@ -134,7 +134,7 @@ func (s *Session) changeAnswered(c *change, in *incoming) {
 			s.remember(c.content)
 			s.startTimer(s.grantedTerms(in))
 		}
-		s.emit(Modified{in.Message})
+		s.emit(Modified{Message: in.Message})
 	}
 }
 

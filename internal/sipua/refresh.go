@@ -188,7 +188,7 @@ func (s *Session) refreshAnswered(in *incoming) {
 	case isSuccess(in.Status):
 		s.startTimer(s.grantedTerms(in))
 		if in.seqMethod == methodInvite && in.sdp() != nil && !s.backlogged() {
-			s.emit(Modified{in.Message})
+			s.emit(Modified{Message: in.Message, Refresh: true})
 		}
 	case unknownMethod && in.seqMethod == methodUpdate:
 		s.dialog.allowsUpdate = false

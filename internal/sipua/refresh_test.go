@@ -99,7 +99,9 @@ func TestRefreshByReinviteRepeatsOurLastAcceptedSDP(t *testing.T) {
 		equal(r, "offer", refresh.body(), newSDP)
 		l.reply(refresh, "200 OK", terms, theirSDP)
 		l.expect("ACK")
-		equal(r, "answer", string(next[Modified](r, s).sdp()), theirSDP)
+		refreshed := next[Modified](r, s)
+		equal(r, "answer", string(refreshed.sdp()), theirSDP)
+		equal(r, "marked as a refresh", refreshed.Refresh, true)
 		l.expectAt("INVITE", start, 100)
 	})
 }

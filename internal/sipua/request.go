@@ -129,6 +129,16 @@ func (p *pendingRequest) respond(st status, c Content) {
 	s.nextChange()
 }
 
+// Info sends an INFO (RFC 6086), whose response changes nothing.
+func (s *Session) Info(c Content) {
+	c = adopt(c)
+	s.step(func() {
+		if s.established() {
+			s.stack.send(s.dialog.request(s.stack.network, methodInfo, c))
+		}
+	})
+}
+
 // abortRequests follows RFC 3261 15.1.2.
 func (s *Session) abortRequests() {
 	for _, p := range s.requests {

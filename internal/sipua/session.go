@@ -77,7 +77,7 @@ func (s *Session) established() bool {
 
 // introduction returns the fields of a message that makes or refreshes a dialog.
 func (s *Session) introduction(f flow) []Field {
-	return []Field{s.contact.field(f), {"Allow", allowedMethods}, s.stack.supported}
+	return []Field{s.contact.field(f), s.stack.allow, s.stack.supported}
 }
 
 // remember keeps the session description in c, if any, for refreshes.

@@ -3,11 +3,13 @@ package sipua
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"hash/maphash"
 	"log/slog"
 	"maps"
 	"net"
 	"net/netip"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
@@ -28,6 +30,10 @@ type Options struct {
 	// goroutine of its own, and may block for the life of the call or return
 	// before it. If it is nil, INVITEs get 480.
 	OnInvite func(*Session, *Message)
+	// OnRequest is given each request of one of Methods, on a goroutine of its
+	// own. If it returns without responding, the request gets 500.
+	OnRequest func(Incoming)
+	Methods   []string
 
 	// SessionExpires is the session interval that we ask for and the longest
 	// that we grant, unless the peer's Min-SE is longer. The default is 1800 s.
@@ -54,6 +60,7 @@ type Options struct {
 type Stack struct {
 	opts      Options
 	supported Field
+	allow     Field
 	tagSeed   maphash.Seed
 	network   *network
 	watchers  sync.WaitGroup // of transactions
@@ -64,7 +71,7 @@ type Stack struct {
 	servers  map[serverKey]*serverTx
 	origins  map[originKey]*serverTx
 	clients  map[clientKey]*clientTx
-	handlers int           // calls of OnInvite that have not returned
+	handlers int           // calls of OnInvite and OnRequest that have not returned
 	drained  chan struct{} // made by Close, and signalled when nothing is left
 	stopped  bool
 }
@@ -75,6 +82,7 @@ func Listen(opts Options) (*Stack, error) {
 	s := &Stack{
 		opts:      opts,
 		supported: Field{"Supported", strings.Join(append([]string{optionTimer, option100rel}, opts.Extensions...), ", ")},
+		allow:     Field{"Allow", strings.Join(append([]string{allowedMethods}, opts.Methods...), ", ")},
 		tagSeed:   maphash.MakeSeed(),
 		sessions:  map[string]*Session{},
 		servers:   map[serverKey]*serverTx{},
@@ -167,11 +175,31 @@ func (s *Stack) stop() {
 	}
 	clear(s.sessions)
 	for _, tx := range s.clients {
+		tx.fail(errClosed)
 		tx.forget()
 	}
 	for _, tx := range s.servers {
 		tx.machine.Terminate()
 	}
+}
+
+// startHandler calls the owner on a goroutine that Close waits for. A panic there
+// is logged and passed to failed.
+func (s *Stack) startHandler(callID string, handler func(), failed func(error)) {
+	s.handlers++
+	go func() {
+		defer func() {
+			if value := recover(); value != nil {
+				s.opts.Log.Error("panic in a call", "call_id", callID, "panic", value, "stack", string(debug.Stack()))
+				failed(fmt.Errorf("panic: %v", value))
+			}
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.handlers--
+			s.checkDrained()
+		}()
+		handler()
+	}()
 }
 
 // locked runs one step of a procedure, unless the stack has stopped.

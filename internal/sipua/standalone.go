@@ -1,0 +1,99 @@
+package sipua
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// Request describes a request outside any dialog, such as MESSAGE (RFC 3428).
+type Request struct {
+	Method string
+	// Targets are tried as those of an Invitation are.
+	Targets    []Address
+	RequestURI string
+	From       string // a URI or a name-addr, without a tag
+	Content
+}
+
+// Do sends a request and waits for its final response.
+func (s *Stack) Do(ctx context.Context, r Request) (response *Message, err error) {
+	if !hasScheme(r.RequestURI) || needsTLS(r.RequestURI) {
+		return nil, fmt.Errorf("cannot send to Request-URI %q", r.RequestURI)
+	}
+	outgoing := request{
+		method: r.Method, uri: r.RequestURI, callID: randomToken(), content: adopt(r.Content),
+		from: nameAddr(r.From) + ";tag=" + randomToken(), to: nameAddr(escapeURI(r.RequestURI, "")),
+	}
+	err = fmt.Errorf("no target to send the %s to", r.Method)
+	for i, target := range r.Targets {
+		outgoing.seq, outgoing.branch = uint32(i+1), newBranch()
+		response, err = s.try(ctx, outgoing, target, i < len(r.Targets)-1)
+		if ctx.Err() != nil || err == nil && response.Status != sip.StatusServiceUnavailable {
+			break
+		}
+	}
+	return response, err
+}
+
+// try runs one transaction. It is impatient while another target remains.
+func (s *Stack) try(ctx context.Context, r request, target Address, impatient bool) (*Message, error) {
+	var (
+		tx       *clientTx
+		response *Message
+		err      = errClosed
+		settled  = make(chan struct{})
+	)
+	s.locked(func() {
+		if r.flow, err = s.network.flowTo(target); err != nil {
+			err = fmt.Errorf("%s to %s: %w", r.method, target, err)
+			return
+		}
+		tx = s.send(r)
+		tx.onResponse = func(in *incoming) { response = in.Message }
+		tx.onFailure = func(failure error) { err = failure }
+		tx.onSettled = func() { close(settled) }
+		if impatient {
+			tx.timer.set(s, silenceTime, func() {
+				if !tx.proceeding {
+					tx.fail(errNoResponse)
+				}
+			})
+		}
+	})
+	if tx == nil {
+		return nil, err
+	}
+	select {
+	case <-settled:
+	case <-ctx.Done():
+		tx.report(context.Cause(ctx))
+		<-settled
+	}
+	return response, err
+}
+
+// Incoming is a request outside any dialog that the owner must answer.
+type Incoming struct {
+	*Message
+	tx *serverTx
+}
+
+// Respond sends the final response; a status that is not one becomes 500.
+func (i Incoming) Respond(code int, c Content) {
+	c = adopt(c)
+	i.tx.stack.locked(func() { i.tx.respond(finalOr500(code, sip.StatusOK), c) })
+}
+
+func (s *Stack) serveStandalone(in *incoming, tx *serverTx) {
+	if s.closing() || s.handlers >= maxSessions {
+		tx.reply(sip.StatusServiceUnavailable, retryAfter())
+		return
+	}
+	incoming := Incoming{Message: in.Message, tx: tx}
+	s.startHandler(in.callID, func() {
+		defer incoming.Respond(sip.StatusInternalServerError, Content{})
+		s.opts.OnRequest(incoming)
+	}, func(error) {})
+}
