@@ -78,6 +78,8 @@ func (c checker) peers() {
 		for _, server := range peer.Servers {
 			if server.AddrPort.Port() == 0 || server.AddrPort.Addr().IsUnspecified() {
 				c.fault(row+", servers", "%v is not an address that can be called", server)
+			} else if !slices.ContainsFunc(c.site.SIP.Listen, server.sameKind) {
+				c.fault(row+", servers", "%v needs a %s:// address of the same IP version in sip.listen", server, server.Transport)
 			}
 		}
 	}

@@ -109,7 +109,12 @@ func readSIP(t *table) SIP {
 		t.fault("client_listen", "serving MCPTT handsets is not supported")
 	}
 	standard := netip.AddrPortFrom(loopback, 5060)
+	priority := t.table("resource_priority")
 	return SIP{
+		ResourcePriority: ResourcePriority{
+			Normal:    value(priority, "normal", "mcpttp.0", parseResourcePriority),
+			Emergency: value(priority, "emergency", "mcpttp.15", parseResourcePriority),
+		},
 		Listen: list(t, "listen", []Endpoint{{"udp", standard}, {"tcp", standard}}, parseEndpoint),
 		// RFC 4028 4 allows nothing below 90 s.
 		SessionExpires: t.duration("session_expires", 30*time.Minute, 90*time.Second, 24*time.Hour),
@@ -160,6 +165,7 @@ func readPeer(t *table) Peer {
 		ControllingPSI: value(t, "controlling_psi", "", parsePSI),
 		KMS:            t.text("kms"),
 		SPK:            t.sharedKey("spk", purposeSPK),
+		SPKCSID:        uint8(t.integer("spk_cs_id", 6, 0, 255)),
 	}
 	peer.ParticipatingPSI = value(t, "participating_psi", peer.ControllingPSI, parsePSI)
 	return peer

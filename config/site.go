@@ -44,8 +44,15 @@ type Gateway struct {
 
 // SIP is the [sip] table.
 type SIP struct {
-	Listen         []Endpoint `json:"listen"`
-	SessionExpires Duration   `json:"session_expires"`
+	Listen           []Endpoint       `json:"listen"`
+	SessionExpires   Duration         `json:"session_expires"`
+	ResourcePriority ResourcePriority `json:"resource_priority"`
+}
+
+// ResourcePriority holds the Resource-Priority values (RFC 8101) of the MCPTT system's service configuration.
+type ResourcePriority struct {
+	Normal    string `json:"normal"`
+	Emergency string `json:"emergency"`
 }
 
 // Media is the [media] table.
@@ -82,6 +89,7 @@ type Peer struct {
 	ParticipatingPSI string     `json:"participating_psi"`
 	KMS              string     `json:"kms,omitempty"`
 	SPK              *SharedKey `json:"spk,omitempty"`
+	SPKCSID          uint8      `json:"spk_cs_id"`
 }
 
 // SharedKey is a key that both sides configure: a peer's SPK or a group's GMK.

@@ -39,6 +39,10 @@ func (e Endpoint) String() string { return e.Transport + "://" + e.AddrPort.Stri
 // MarshalText writes the endpoint as the site file has it.
 func (e Endpoint) MarshalText() ([]byte, error) { return []byte(e.String()), nil }
 
+func (e Endpoint) sameKind(other Endpoint) bool {
+	return e.Transport == other.Transport && e.AddrPort.Addr().Is4() == other.AddrPort.Addr().Is4()
+}
+
 func parseEndpoint(text string) (Endpoint, error) {
 	transport, address, found := strings.Cut(text, "://")
 	transport = strings.ToLower(transport)
@@ -140,6 +144,15 @@ var psiPattern = regexp.MustCompile(`^(?i:sip):([^\s<>"@]+@)?[^\s<>"@]+$`)
 func parsePSI(text string) (string, error) {
 	if !psiPattern.MatchString(text) {
 		return "", errors.New(`it must be a SIP URI, as in "sip:controlling@mc.example.org"`)
+	}
+	return text, nil
+}
+
+var priorityPattern = regexp.MustCompile(`^[\w-]+\.[\w-]+(, ?[\w-]+\.[\w-]+)*$`)
+
+func parseResourcePriority(text string) (string, error) {
+	if !priorityPattern.MatchString(text) {
+		return "", errors.New(`it must be a namespace and a level, as in "mcpttp.15"`)
 	}
 	return text, nil
 }

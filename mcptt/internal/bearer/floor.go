@@ -1,0 +1,54 @@
+package bearer
+
+import (
+	"github.com/crosspatch-iwf/crosspatch/mcptt/floor"
+)
+
+// FloorMessages delivers what the far end sends. It is nil until Connect.
+func (b *Bearer) FloorMessages() <-chan floor.Message { return b.messages }
+
+func (b *Bearer) readOnce() {
+	if b.messages == nil {
+		b.messages = make(chan floor.Message, floorQueue)
+		b.floor.Serve(b.receiveFloor)
+	}
+}
+
+func (b *Bearer) receiveFloor(packet []byte) {
+	packet, err := b.floorIn.RTCP(nil, packet)
+	if err != nil {
+		b.complain("a floor message failed its check under the SPK", err)
+		return
+	}
+	messages, err := floor.Parse(packet)
+	if err != nil {
+		b.complain("a floor message is malformed", err)
+	}
+	for _, message := range messages {
+		select {
+		case b.messages <- message:
+		default:
+		}
+	}
+}
+
+// complain logs only a leg's first fault, since a wrong SPK fails every packet.
+func (b *Bearer) complain(what string, err error) {
+	b.firstFault.Do(func() { b.log.Warn(what, "error", err) })
+}
+
+// SendFloor sends one message in a datagram of its own.
+func (b *Bearer) SendFloor(message floor.Message) {
+	if b.floorSSRC != nil {
+		message.SSRC = *b.floorSSRC
+	}
+	packet, err := message.AppendBinary(nil)
+	if err == nil {
+		packet, err = b.ControlOut.RTCP(nil, packet)
+	}
+	if err != nil {
+		b.log.Error("a floor message could not be sent", "type", message.Type, "error", err)
+		return
+	}
+	b.floor.Send(packet)
+}

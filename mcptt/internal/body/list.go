@@ -1,0 +1,50 @@
+package body
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+)
+
+// ListType is the media type of a resource list.
+const ListType = "application/resource-lists+xml"
+
+const listNamespace = "urn:ietf:params:xml:ns:resource-lists"
+
+// MostEntries is the longest list that we take: each entry costs a call leg.
+const MostEntries = 32
+
+// ParseList returns the entries of a resource list (RFC 4826, RFC 5366), nested lists included.
+func ParseList(document []byte) ([]mcptt.ID, error) {
+	root, err := parseXML(document, "resource-lists")
+	if err != nil {
+		return nil, fmt.Errorf("resource list: %w", err)
+	}
+	var ids []mcptt.ID
+	for lists := root.all("list"); len(lists) > 0; lists = append(lists[1:], lists[0].all("list")...) {
+		for _, entry := range lists[0].all("entry") {
+			uri := entry.attribute("uri")
+			if strings.Contains(uri, ";iv=") && strings.Contains(uri, ";key-id=") {
+				return nil, fmt.Errorf("resource list: %w", ErrEncrypted)
+			}
+			id, err := mcptt.ParseID(uri)
+			if err != nil {
+				return nil, fmt.Errorf("resource list: %w", err)
+			}
+			if ids = append(ids, id); len(ids) > MostEntries {
+				return nil, fmt.Errorf("resource list: more than %d entries", MostEntries)
+			}
+		}
+	}
+	return ids, nil
+}
+
+// MarshalList writes a resource list.
+func MarshalList(ids []mcptt.ID) []byte {
+	list := newElement("list")
+	for _, id := range ids {
+		list.add(newElement("entry").with("uri", string(id)))
+	}
+	return newElement("resource-lists", list).document(listNamespace)
+}

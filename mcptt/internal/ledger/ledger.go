@@ -1,0 +1,109 @@
+// Package ledger keeps count of the calls that a server carries, and of each
+// user's lines. Its state is shared by all calls, behind a mutex.
+package ledger
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+// Ledger lists and counts each call once, where it enters the server.
+type Ledger struct {
+	limit int
+	log   *slog.Logger
+
+	mu      sync.Mutex
+	lastID  uint64
+	entries map[*Entry]struct{}
+	lines   map[mcptt.ID]int
+	freed   chan struct{} // closed and replaced whenever a line is freed
+}
+
+// New returns a ledger that admits limit calls, and emergency calls beyond that.
+func New(limit int, log *slog.Logger) *Ledger {
+	return &Ledger{
+		limit: limit, log: log,
+		entries: map[*Entry]struct{}{}, lines: map[mcptt.ID]int{}, freed: make(chan struct{}),
+	}
+}
+
+// Entry is one call's row.
+type Entry struct {
+	ledger   *Ledger
+	internal bool
+	summary  mcptt.Summary
+}
+
+// Open starts a row before its call is admitted, so that a refusal is logged like
+// any other ending. An internal row is a further leg of a call that has one
+// already: it is neither listed nor counted, and logged only if it fails.
+func (l *Ledger) Open(internal bool) *Entry {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.lastID++
+	return &Entry{ledger: l, internal: internal, summary: mcptt.Summary{ID: l.lastID, Started: time.Now()}}
+}
+
+// ID returns the number that the call has in the log.
+func (e *Entry) ID() uint64 { return e.summary.ID }
+
+// Admit lists the call, or returns the Ending that refuses it.
+func (e *Entry) Admit() error {
+	if e.internal {
+		return nil
+	}
+	l := e.ledger
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if len(l.entries) >= l.limit && !e.summary.Emergency {
+		return signal.Overloaded(fmt.Errorf("max_calls is %d", l.limit))
+	}
+	l.entries[e] = struct{}{}
+	return nil
+}
+
+// Update changes what the row shows.
+func (e *Entry) Update(change func(*mcptt.Summary)) {
+	e.ledger.mu.Lock()
+	defer e.ledger.mu.Unlock()
+	change(&e.summary)
+}
+
+// Close removes the row, and writes the call's one log line.
+func (e *Entry) Close(ending mcptt.Ending) {
+	e.ledger.mu.Lock()
+	delete(e.ledger.entries, e)
+	call := e.summary
+	e.ledger.mu.Unlock()
+
+	level := slog.LevelInfo
+	if ending.Reason != nil {
+		level = slog.LevelWarn
+	} else if e.internal {
+		level = slog.LevelDebug
+	}
+	e.ledger.log.Log(context.Background(), level, "call ended",
+		"call", call.ID, "from", call.Caller, "to", call.Callees, "connected", call.Connected,
+		"encrypted", call.Encrypted, "emergency", call.Emergency,
+		"lasted", time.Since(call.Started).Round(time.Millisecond), "cause", ending.Error())
+}
+
+// Calls returns the calls that are ringing or up, oldest first.
+func (l *Ledger) Calls() []mcptt.Summary {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	calls := make([]mcptt.Summary, 0, len(l.entries))
+	for entry := range l.entries {
+		calls = append(calls, entry.summary)
+	}
+	slices.SortFunc(calls, func(a, b mcptt.Summary) int { return cmp.Compare(a.ID, b.ID) })
+	return calls
+}

@@ -1,0 +1,39 @@
+// Package participating is the participating function for the users homed here:
+// their policy, their limits, and the addressing of their calls. It keeps no
+// state of its own; each call runs on one goroutine, in package userend.
+package participating
+
+import (
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/ledger"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/routing"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/userend"
+)
+
+// Function is the participating function. Its fields do not change once it serves.
+type Function struct {
+	Stack  *sipua.Stack
+	Routes *routing.Table
+	Ledger *ledger.Ledger
+	Users  mcptt.Users
+	Site   *userend.Site
+	// EmergencyFallback gets an emergency call whose callee is unreachable. It may be empty.
+	EmergencyFallback mcptt.ID
+}
+
+// localUser returns a user whom this function serves.
+func (f *Function) localUser(id mcptt.ID) (mcptt.User, bool) {
+	if !f.Routes.HomedHere(id) {
+		return mcptt.User{}, false
+	}
+	return f.Users.User(id)
+}
+
+// fallbackFor returns who takes a caller's emergency call that cannot reach its callee.
+func (f *Function) fallbackFor(caller mcptt.ID) (mcptt.User, bool) {
+	if f.EmergencyFallback.Equal(caller) || !f.Users.Reachable(f.EmergencyFallback) {
+		return mcptt.User{}, false
+	}
+	return f.localUser(f.EmergencyFallback)
+}

@@ -1,0 +1,101 @@
+package participating
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/ledger"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/userend"
+)
+
+// Terminate serves an INVITE from a controlling function (TR 24.883
+// 111.1.1.2.1.2), and returns when the call has ended.
+func (f *Function) Terminate(ctx context.Context, session *sipua.Session, request *sipua.Message) {
+	session.SetContact(signal.Contact(f.Routes.ParticipatingPSI))
+	entry := f.Ledger.Open(request.FromSelf)
+	termination, err := f.readInvite(request, entry)
+	var (
+		user     mcptt.User
+		freeLine func()
+	)
+	if err == nil {
+		user, freeLine, err = f.admit(termination, entry)
+	}
+	if err != nil {
+		ending := signal.AsEnding(err)
+		entry.Close(ending)
+		session.Reject(f.Site.Refusal(user, ending))
+		return
+	}
+	defer freeLine()
+
+	termination.Session = session
+	call := userend.New(ctx, f.Site, user, entry)
+	call.Close(call.Terminate(termination))
+}
+
+// readInvite finds what is wrong with an INVITE whoever it is for.
+func (f *Function) readInvite(request *sipua.Message, entry *ledger.Entry) (t userend.Termination, err error) {
+	t = userend.Termination{Identity: signal.AssertedIdentity(f.Routes.ParticipatingPSI), Present: f.Users.Offer}
+	t.Invite, err = signal.ReadCall(request.Content)
+	info := t.Invite.Info
+	// Annex H.3 has the callee in mcptt-called-party-id, clause 11.1.1.4.1 in mcptt-request-uri.
+	t.Dialled = cmp.Or(info.RequestURI, info.CalledParty)
+	entry.Update(func(s *mcptt.Summary) {
+		s.Caller, s.Callees, s.Emergency = info.CallingUser, []mcptt.ID{t.Dialled}, t.Invite.IsEmergency()
+	})
+	if !signal.FromFocus(request.Header) {
+		return t, signal.NotFocus.Ending()
+	}
+	if err != nil {
+		return t, err
+	}
+	if err := t.Invite.CheckPrivate(); err != nil {
+		return t, err
+	}
+	if t.Dialled == "" {
+		return t, signal.NoCalledParty.Ending()
+	}
+	if t.Peer, err = f.Routes.Sender(request, info.CallingUser); err != nil {
+		return t, err
+	}
+	t.Media, err = signal.ReadMedia(request.Content)
+	return t, err
+}
+
+// admit is steps 1 and 2: the refusals that cost no key work.
+func (f *Function) admit(t userend.Termination, entry *ledger.Entry) (user mcptt.User, freeLine func(), err error) {
+	if user, err = f.findCallee(t); err != nil {
+		return user, nil, err
+	}
+	if err := entry.Admit(); err != nil {
+		return user, nil, err
+	}
+	if freeLine = f.Ledger.SeizeLine(user, t.Invite.IsEmergency()); freeLine == nil {
+		return user, nil, signal.Refuse(486, "the user is in another call")
+	}
+	return user, freeLine, nil
+}
+
+func (f *Function) findCallee(t userend.Termination) (mcptt.User, error) {
+	user, known := f.localUser(t.Dialled)
+	if known && !user.May.BeCalled {
+		return user, signal.MayNotBeCalled.Ending()
+	}
+	if known && f.Users.Reachable(user.ID) {
+		return user, nil
+	}
+	// Another callee of a first-to-answer call may be there; its caller falls back if none is.
+	if t.Invite.IsEmergency() && !t.Invite.IsFirstToAnswer() {
+		if fallback, ok := f.fallbackFor(t.Invite.Info.CallingUser); ok {
+			return fallback, nil
+		}
+	}
+	if known {
+		return user, signal.NobodyThere()
+	}
+	return user, signal.UnknownUser.Ending()
+}

@@ -1,0 +1,135 @@
+// Package routing knows where each MCPTT ID is homed, the road to that home, and
+// who may send us SIP. A Table never changes, so any goroutine may read it.
+package routing
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+// Table is the site's view of the MCPTT network.
+type Table struct {
+	Domain           string // in lower case
+	ParticipatingPSI string
+	ControllingPSI   string
+	Peers            []mcptt.Peer
+	Self             sipua.Address // reaches our own functions
+}
+
+// Road leads to one function of one system.
+type Road struct {
+	PSI     string
+	Targets []sipua.Address
+	Peer    *mcptt.Peer // nil for a function of our own
+}
+
+// Invitation returns an INVITE along the road.
+func (r Road) Invitation(from string, contact sipua.Contact, content sipua.Content) sipua.Invitation {
+	return sipua.Invitation{Targets: r.Targets, RequestURI: r.PSI, From: from, To: r.PSI, Contact: contact, Content: content}
+}
+
+// HomedHere reports whether an ID is in our own domain.
+func (t *Table) HomedHere(id mcptt.ID) bool { return id.Domain() == t.Domain }
+
+func (t *Table) home(id mcptt.ID) *mcptt.Peer {
+	for i := range t.Peers {
+		if slices.Contains(t.Peers[i].Domains, id.Domain()) {
+			return &t.Peers[i]
+		}
+	}
+	return nil
+}
+
+func (t *Table) ownRoad(psi string) Road { return Road{PSI: psi, Targets: []sipua.Address{t.Self}} }
+
+func roadTo(peer *mcptt.Peer, psi string) Road {
+	road := Road{PSI: psi, Peer: peer}
+	for _, server := range peer.Servers {
+		road.Targets = append(road.Targets, sipua.Address(server))
+	}
+	return road
+}
+
+// ToParticipating returns the road to the function that serves a user.
+func (t *Table) ToParticipating(user mcptt.ID) (Road, bool) {
+	if t.HomedHere(user) {
+		return t.ownRoad(t.ParticipatingPSI), true
+	}
+	peer := t.home(user)
+	if peer == nil {
+		return Road{}, false
+	}
+	return roadTo(peer, peer.ParticipatingPSI), true
+}
+
+// ToControlling returns the road to the function that controls a call to these
+// users: that of the peer which homes them all, and otherwise ours.
+func (t *Table) ToControlling(users ...mcptt.ID) (Road, bool) {
+	peer := t.home(users[0])
+	for _, user := range users {
+		home := t.home(user)
+		if home == nil && !t.HomedHere(user) {
+			return Road{}, false
+		}
+		if home != peer {
+			peer = nil
+		}
+	}
+	if peer == nil || peer.ControllingPSI == "" {
+		return t.ownRoad(t.ControllingPSI), true
+	}
+	return roadTo(peer, peer.ControllingPSI), true
+}
+
+// Admits reports whether a host belongs to any peer.
+func (t *Table) Admits(source netip.Addr) bool {
+	return slices.ContainsFunc(t.Peers, func(peer mcptt.Peer) bool { return admits(&peer, source) })
+}
+
+func admits(peer *mcptt.Peer, source netip.Addr) bool {
+	source = source.Unmap()
+	return slices.ContainsFunc(peer.Servers, func(server mcptt.Endpoint) bool { return server.AddrPort.Addr() == source }) ||
+		slices.ContainsFunc(peer.Allow, func(network netip.Prefix) bool { return network.Contains(source) })
+}
+
+// Sender returns the peer that sent a request in a user's name, or nil if we
+// sent it ourselves. A peer may not speak for our users or for another peer's.
+func (t *Table) Sender(request *sipua.Message, user mcptt.ID) (*mcptt.Peer, error) {
+	if request.FromSelf {
+		return nil, nil
+	}
+	source := request.Source.AddrPort.Addr()
+	home := t.home(user)
+	if home != nil && admits(home, source) {
+		return home, nil
+	}
+	if home == nil && !t.HomedHere(user) {
+		for i := range t.Peers {
+			if admits(&t.Peers[i], source) {
+				return &t.Peers[i], nil
+			}
+		}
+	}
+	return nil, signal.Refuse(403, "this peer may not speak for %s", user)
+}
+
+// IsControlling reports whether a Request-URI names our controlling function.
+// Peers often put our address in place of the domain, so the user part decides
+// wherever it can.
+func (t *Table) IsControlling(requestURI string) bool {
+	user := signal.UserPart(t.ControllingPSI)
+	if signal.UserPart(requestURI) != user {
+		return false
+	}
+	return user != signal.UserPart(t.ParticipatingPSI) || hostOf(requestURI) == hostOf(t.ControllingPSI)
+}
+
+func hostOf(uri string) string {
+	_, rest, _ := strings.Cut(uri, ":")
+	return mcptt.ID("@" + rest[strings.IndexByte(rest, '@')+1:]).Domain()
+}

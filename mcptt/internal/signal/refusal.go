@@ -1,0 +1,68 @@
+package signal
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+)
+
+// Refuse returns a refusal for which no numbered warning fits.
+func Refuse(status int, format string, args ...any) mcptt.Ending {
+	return classify(status, 0, fmt.Sprintf(format, args...))
+}
+
+// Texts of ours that tell a cause which SIP has no status for.
+const (
+	textNoAnswer = "no answer"
+	textNoKey    = "end-to-end encryption is required"
+)
+
+// NoAnswer is the refusal of a call that rang out.
+func NoAnswer() mcptt.Ending { return Refuse(480, textNoAnswer) }
+
+// NobodyThere is the refusal for a user whom no console or link answers for.
+func NobodyThere() mcptt.Ending { return Refuse(480, "nobody is connected for this user") }
+
+// NotMCPTT is the refusal of a request that does not ask for the MCPTT service.
+func NotMCPTT() mcptt.Ending { return Refuse(403, "Accept-Contact does not name the MCPTT service") }
+
+// FloorRemoved is the refusal of an offer that drops floor control in mid-call.
+func FloorRemoved() mcptt.Ending { return Refuse(488, "floor control cannot be removed from a call") }
+
+// MayNotRaiseEmergency is the refusal of an unauthorised emergency call or upgrade.
+func MayNotRaiseEmergency() mcptt.Ending {
+	return Refuse(403, "user not authorised to make emergency calls")
+}
+
+// MayNotCancelEmergency is the refusal of an unauthorised downgrade.
+func MayNotCancelEmergency() mcptt.Ending {
+	return Refuse(403, "user not authorised to cancel another user's emergency")
+}
+
+// KeyMissing is the refusal of a call that would have to go in clear.
+func KeyMissing(reason error) mcptt.Ending {
+	ending := Refuse(488, textNoKey)
+	ending.Reason = reason
+	return ending
+}
+
+// Overloaded is the refusal for lack of resources (TS 24.379 11.1.1.3.1.1).
+func Overloaded(reason error) mcptt.Ending {
+	ending := Refuse(500, "not enough resources")
+	ending.Reason = reason
+	return ending
+}
+
+// ShuttingDown ends calls when the server stops.
+func ShuttingDown() mcptt.Ending {
+	return mcptt.Ending{Cause: mcptt.CauseShutdown, Text: "the gateway is shutting down"}
+}
+
+// AsEnding returns the Ending that an error is, or makes a failure of it.
+func AsEnding(err error) mcptt.Ending {
+	if ending, ok := errors.AsType[mcptt.Ending](err); ok {
+		return ending
+	}
+	return mcptt.Ending{Cause: mcptt.CauseFailure, Reason: err}
+}

@@ -1,0 +1,139 @@
+// Package userend is one user's end of a private call: commencement, the key,
+// emergency states and the floor participant. The IWF's clauses (TR 24.883 111)
+// mirror the client's (TS 24.379 11), so they are written once, here. Whoever
+// uses the package does the addressing.
+//
+// The goroutine that calls Originate or Terminate owns the call. The methods of
+// mcptt.Call only post to it, and voice passes it by.
+package userend
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/emergency"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/ledger"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+	"github.com/crosspatch-iwf/crosspatch/media"
+	"github.com/crosspatch-iwf/crosspatch/media/stream"
+)
+
+// Site is what all calls share.
+type Site struct {
+	Host             string // names us in a Warning
+	Ports            *media.Ports
+	Keys             mcptt.Keys
+	Encryption       mcptt.Encryption
+	EmergencyInClear bool
+	Priority         mcptt.ResourcePriority
+	RingTime         time.Duration
+	InEmergency      emergency.Users
+	Log              *slog.Logger
+}
+
+// Call implements mcptt.Call.
+type Call struct {
+	site  *Site
+	user  mcptt.User
+	entry *ledger.Entry
+	log   *slog.Logger
+
+	// Shared with the user's side.
+	ctx      context.Context
+	end      context.CancelCauseFunc
+	answered chan struct{}
+	button   button
+	speech   *media.Pacer
+	voice    atomic.Pointer[stream.Stream]
+	change   pendingChange
+
+	listener  mcptt.Listener
+	session   *sipua.Session
+	identity  sipua.Header // asserted in our responses
+	far       farParty
+	emergency emergency.Private
+	farAlert  bool // the far party has raised an alert with the call
+	leg
+}
+
+// farParty is who is at the other end.
+type farParty struct {
+	mcptt.Party
+	private bool
+}
+
+// shown is the party as our user may see them.
+func (f farParty) shown() mcptt.Party {
+	if f.private {
+		return mcptt.Party{Anonymous: true}
+	}
+	return f.Party
+}
+
+// New prepares a call that ends when ctx does. Close must follow.
+func New(ctx context.Context, site *Site, user mcptt.User, entry *ledger.Entry) *Call {
+	c := &Call{site: site, user: user, entry: entry, log: site.Log.With("call", entry.ID())}
+	c.ctx, c.end = context.WithCancelCause(ctx)
+	c.answered = make(chan struct{}, 1)
+	c.button.moved = make(chan struct{}, 1)
+	c.change.posted = make(chan struct{}, 1)
+	c.speech = media.NewPacer(media.PacerOptions{
+		Send:    func(frame media.Frame) { c.voice.Load().Send(frame) },
+		Drained: func() { wake(c.button.moved) },
+	})
+	return c
+}
+
+func wake(signal chan<- struct{}) {
+	select {
+	case signal <- struct{}{}:
+	default:
+	}
+}
+
+var (
+	errHungUp    = errors.New("the user hung up")
+	errAbandoned = errors.New("the console or link went away")
+)
+
+// Answer implements mcptt.Call.
+func (c *Call) Answer() { wake(c.answered) }
+
+// Hangup implements mcptt.Call.
+func (c *Call) Hangup() { c.end(errHungUp) }
+
+// Abandon implements mcptt.Call.
+func (c *Call) Abandon() { c.end(errAbandoned) }
+
+// endedHere says why the call's context ended, given what hanging up and being
+// abandoned mean in its present state.
+func (c *Call) endedHere(hungUp, abandoned mcptt.Ending) mcptt.Ending {
+	switch cause := context.Cause(c.ctx); {
+	case errors.Is(cause, errHungUp):
+		return hungUp
+	case errors.Is(cause, errAbandoned):
+		return abandoned
+	default:
+		return signal.ShuttingDown()
+	}
+}
+
+// Listen names who is told of the call. Terminate does this itself.
+func (c *Call) Listen(listener mcptt.Listener) { c.listener = listener }
+
+// Close is the one teardown: it tells the far end, frees the media, and then tells the user.
+func (c *Call) Close(ending mcptt.Ending) {
+	c.end(ending)
+	c.speech.Close()
+	c.entry.Close(ending)
+	c.closeLeg(ending)
+	c.change.close()
+	if c.listener != nil {
+		c.listener.Notify(mcptt.Ended{Ending: ending})
+	}
+}

@@ -1,0 +1,90 @@
+package userend
+
+import (
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/bearer"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+// connect tells the user that the call is up, and only then starts the media.
+func (c *Call) connect(opening floorcontrol.Opening) {
+	withFloor := c.local.Floor != nil && c.remote.Floor != nil
+	c.entry.Update(func(s *mcptt.Summary) {
+		s.Connected, s.Encrypted, s.Floor = true, c.key.encrypted(), withFloor
+		if len(s.Callees) > 1 && c.far.ID != "" {
+			s.Callees = []mcptt.ID{c.far.ID}
+		}
+	})
+	if !withFloor {
+		c.button.duplex.Store(true)
+		c.speech.Begin()
+	}
+	c.change.open()
+	c.listener.Notify(mcptt.Connected{Peer: c.far.shown(), Encrypted: c.key.encrypted(), Floor: withFloor})
+	c.configureVoice()
+	if withFloor {
+		c.startFloor(opening)
+	} else {
+		c.followButton()
+	}
+}
+
+// run is the loop of a call that is up.
+func (c *Call) run() mcptt.Ending {
+	floorTimer := time.NewTimer(0)
+	defer floorTimer.Stop()
+	var heard <-chan struct{}
+	if c.floor != nil {
+		heard = c.heard.C
+	}
+	for {
+		if c.floor != nil {
+			bearer.Arm(floorTimer, c.floor)
+		} else {
+			floorTimer.Stop()
+		}
+		select {
+		case <-c.ctx.Done():
+			normal := mcptt.Ending{Cause: mcptt.CauseNormal}
+			return c.endedHere(normal, mcptt.Ending{Cause: mcptt.CauseNormal, Text: errAbandoned.Error()})
+		case event := <-c.session.Events():
+			if ended, over := event.(sipua.Ended); over {
+				return signal.Ending(ended)
+			}
+			c.onSIP(event)
+		case <-c.change.posted:
+			c.sendChange()
+		case <-c.button.moved:
+			c.followButton()
+		case message := <-c.bearer.FloorMessages():
+			c.onFloorMessage(message)
+		case <-heard:
+			c.apply(c.floor.Media(time.Now()))
+		case <-floorTimer.C:
+			c.apply(c.floor.Expire(time.Now()))
+		}
+	}
+}
+
+func (c *Call) onSIP(event sipua.Event) {
+	switch event := event.(type) {
+	case sipua.Requested:
+		c.onRequest(event)
+	case sipua.Confirmed:
+		if c.answerInACK {
+			c.answerInACK = false
+			c.onLaterAnswer(event.Content)
+		}
+	case sipua.Modified:
+		if event.Status < 300 {
+			c.onLaterAnswer(event.Content)
+		}
+		if !false { // SHIM1
+			c.onChangeAnswered(event.Message)
+		}
+	}
+}

@@ -1,0 +1,94 @@
+package userend
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/mikey"
+	"github.com/crosspatch-iwf/crosspatch/media/srtp"
+)
+
+// callKey is the PCK, as SRTP state. Its zero value is a call in clear.
+type callKey struct {
+	holder  mcptt.ID // whose key set we use: the callee as dialled, even if the call is diverted
+	message []byte
+	ours    bool // we made it
+	out     *srtp.Sender
+	in      *srtp.Receiver
+	// eitherSide accepts both crypto session IDs. Vendors differ on which side
+	// is the initiator in a first-to-answer call.
+	eitherSide bool
+}
+
+func (k *callKey) encrypted() bool { return k.message != nil }
+
+func (k *callKey) ownMessage() []byte {
+	if k.ours {
+		return k.message
+	}
+	return nil
+}
+
+// use derives the SRTP keys. Whoever made the PCK sends with CS-ID 0 (TS 33.180 table E.1.3-1).
+func (k *callKey) use(pck mikey.Key, message []byte, ours bool) error {
+	derive := func(csID uint8) srtp.Key {
+		master, salt := pck.SRTP(csID)
+		return srtp.Key{Master: master, Salt: salt, MKI: pck.MKI()}
+	}
+	sending, receiving := derive(mikey.CSIDInitiator), derive(mikey.CSIDResponder)
+	if !ours {
+		sending, receiving = receiving, sending
+	}
+	accepted := []srtp.Key{receiving}
+	if k.eitherSide {
+		accepted = append(accepted, sending)
+	}
+	out, outErr := srtp.NewSender(sending)
+	in, inErr := srtp.NewReceiver(accepted...)
+	if err := errors.Join(outErr, inErr); err != nil {
+		return err
+	}
+	k.message, k.ours, k.out, k.in = message, ours, out, in
+	return nil
+}
+
+// makeKey makes a PCK for the far party (TS 24.379 11.1.1.2.1.1 step 11,
+// 11.1.1.2.1.2 step 5), or leaves the call in clear where the site allows that.
+func (c *Call) makeKey(isEmergency bool) error {
+	if c.site.Encryption == mcptt.EncryptionOff {
+		return nil
+	}
+	pck, message, err := c.site.Keys.SealPCK(string(c.key.holder), string(c.far.ID))
+	if err != nil {
+		return c.allowClear(isEmergency, err)
+	}
+	return c.key.use(pck, message, true)
+}
+
+// allowClear returns the Ending for a call without a key, or nil if it may go on.
+func (c *Call) allowClear(isEmergency bool, reason error) error {
+	if c.site.Encryption != mcptt.EncryptionRequired {
+		return nil
+	}
+	if !isEmergency || !c.site.EmergencyInClear {
+		return signal.KeyMissing(reason)
+	}
+	c.log.Warn("an emergency call goes in clear", "reason", reason)
+	return nil
+}
+
+// openKey validates an I_MESSAGE from the given user and takes out its PCK
+// (TR 24.883 111.1.1.2.1.2 step 4). The message that the dialog already has is
+// no replay: the key and the SRTP state stay.
+func (c *Call) openKey(message []byte, from mcptt.ID) error {
+	if bytes.Equal(message, c.key.message) {
+		return nil
+	}
+	pck, err := c.site.Keys.OpenPCK(message, string(from), string(c.key.holder))
+	if err != nil {
+		return signal.KeyFailed.Because(err)
+	}
+	return c.key.use(pck, message, false)
+}

@@ -1,0 +1,190 @@
+package userend
+
+import (
+	"errors"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/description"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+const (
+	amrwbPayloadType = 96
+	// The caller outwaits a callee and a controlling function with the same ring
+	// time, so that theirs is the reason it hears.
+	ringMargin = 4 * time.Second
+)
+
+// Origination is a call that the user makes, and the way to the network.
+type Origination struct {
+	Request  mcptt.Request
+	Peer     *mcptt.Peer
+	Identity sipua.Header
+	// Invite addresses and sends the INVITE.
+	Invite func(call signal.Call, sdp []byte) *sipua.Session
+}
+
+// Originate runs a call from the user (TS 24.379 11.1.1.2.1.1), and returns why it
+// ended and whether it was answered. If it was not, Originate may be called again.
+func (c *Call) Originate(o Origination) (ending mcptt.Ending, answered bool) {
+	request := o.Request
+	c.identity, c.far = o.Identity, farParty{Party: mcptt.Party{ID: request.To[0]}}
+	response, err := c.invite(o)
+	if err != nil {
+		ending = signal.AsEnding(err)
+		c.emergency.Refused()
+		c.closeLeg(ending)
+		return ending, false
+	}
+	if err := c.acceptAnswer(request, response); err != nil {
+		c.emergency.Refused()
+		ending = signal.AsEnding(err)
+		ending.Status = 0 // we release the call; no response says this
+		return ending, true
+	}
+
+	if request.Emergency {
+		c.emergency.Accepted(signal.Outcome(response).Warning == int(signal.InfoPending))
+	}
+	c.connect(c.opening())
+	if request.Emergency {
+		c.announceEmergency(mcptt.Party{ID: c.user.ID})
+	}
+	return c.run(), true
+}
+
+// invite sends the INVITE, and returns its 2xx.
+func (c *Call) invite(o Origination) (*sipua.Message, error) {
+	request := o.Request
+	if err := c.openBearer(o.Peer, !request.NoFloor); err != nil {
+		return nil, err
+	}
+	c.key = callKey{holder: c.user.ID, eitherSide: len(request.To) > 1}
+	if len(request.To) == 1 {
+		if err := c.makeKey(request.Emergency); err != nil {
+			return nil, err
+		}
+	}
+	c.local = description.Session{Speech: description.Speech{Profile: description.ProfileClear, PayloadType: amrwbPayloadType}}
+	if c.key.encrypted() {
+		c.local.Speech.Profile = description.ProfileSecure
+	}
+	if !request.NoFloor {
+		c.local.Floor = &description.Floor{Queueing: true, Priority: c.user.Priority, Implicit: request.Talk, Granted: request.Talk}
+	}
+	c.entry.Update(func(s *mcptt.Summary) {
+		s.Callees, s.Encrypted, s.Floor = request.To, c.key.encrypted(), !request.NoFloor
+	})
+	c.session = o.Invite(c.describeCall(request), c.writeOffer())
+	return c.awaitAnswer()
+}
+
+// describeCall is steps 3, 9, 10 and 13 to 16.
+func (c *Call) describeCall(request mcptt.Request) signal.Call {
+	call := signal.Call{
+		Info:    body.Info{SessionType: body.SessionFirstToAnswer, FunctionalAlias: request.Alias},
+		Targets: request.To,
+		Privacy: request.Privacy,
+	}
+	if len(request.To) == 1 {
+		call.Info.SessionType, call.Answer = body.SessionPrivate, request.Answer
+	}
+	if request.Emergency {
+		c.requestEmergency(&call, request.Alert)
+	}
+	if call.Info.Alert == body.True || request.Talk && !request.NoFloor && c.user.May.LocationWhenTalking {
+		call.Location = request.Location
+	}
+	return call
+}
+
+func (c *Call) awaitAnswer() (*sipua.Message, error) {
+	limit := time.NewTimer(c.site.RingTime + ringMargin)
+	defer limit.Stop()
+	rang := false
+	for {
+		select {
+		case <-limit.C:
+			if rang {
+				return nil, mcptt.Ending{Cause: mcptt.CauseNoAnswer}
+			}
+			return nil, signal.Ending(sipua.Ended{Reason: sipua.EndedUnreachable})
+		case <-c.ctx.Done():
+			cancelled := mcptt.Ending{Cause: mcptt.CauseCancelled}
+			return nil, c.endedHere(cancelled, cancelled)
+		case event := <-c.session.Events():
+			if accepted, ok := event.(sipua.Accepted); ok {
+				return accepted.Message, nil
+			}
+			if progress, ok := event.(sipua.Progressed); ok && !rang && signal.IsRinging(progress.Message) {
+				rang = true
+				c.listener.Notify(mcptt.Ringing{})
+			}
+			if ending, over := signal.WhileEarly(event, c.site.Host); over {
+				if rang && ending.Status == 408 {
+					ending.Cause = mcptt.CauseNoAnswer
+				}
+				return nil, ending
+			}
+		}
+	}
+}
+
+// acceptAnswer reads the 200.
+func (c *Call) acceptAnswer(request mcptt.Request, response *sipua.Message) error {
+	if err := c.readAnswer(response.Content); err != nil {
+		return err
+	}
+	if c.local.Floor == nil {
+		c.remote.Floor = nil
+	}
+	// The call is up; a body that we cannot read only leaves the callee unnamed.
+	said, _ := signal.ReadCall(response.Content)
+	c.far.Alias = said.Info.FunctionalAlias
+	if len(request.To) == 1 {
+		return nil
+	}
+
+	c.far.ID, c.far.private = said.Info.CalledParty, said.Privacy
+	if c.remote.Key == nil {
+		return c.allowClear(request.Emergency, errors.New("the answer has no key"))
+	}
+	if c.far.ID != "" {
+		return c.openKey(c.remote.Key, c.far.ID)
+	}
+	// The 200 does not name the winner, so the signature must.
+	var failures []error
+	for _, candidate := range request.To {
+		err := c.openKey(c.remote.Key, candidate)
+		if err == nil {
+			c.far.ID = candidate
+			return nil
+		}
+		failures = append(failures, signal.AsEnding(err).Reason)
+	}
+	return signal.KeyFailed.Because(errors.Join(failures...))
+}
+
+// opening is how the answer leaves the floor (TS 24.380 14.3.4, 14.3.5). The
+// request is not repeated in later offers.
+func (c *Call) opening() floorcontrol.Opening {
+	offered, answered := c.local.Floor, c.remote.Floor
+	if offered == nil || !offered.Implicit {
+		return floorcontrol.Listening
+	}
+	offered.Implicit, offered.Granted = false, false
+	switch {
+	case answered == nil:
+		return floorcontrol.Listening
+	case answered.Granted:
+		return floorcontrol.Granted
+	case answered.Implicit:
+		return floorcontrol.Requested
+	default:
+		return floorcontrol.Listening
+	}
+}

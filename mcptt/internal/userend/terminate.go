@@ -1,0 +1,123 @@
+package userend
+
+import (
+	"errors"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/description"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+// Termination is an INVITE that has been found to be for the call's user.
+type Termination struct {
+	Session  *sipua.Session
+	Invite   signal.Call
+	Media    *description.Session
+	Dialled  mcptt.ID // the user, unless an emergency call was diverted to them
+	Peer     *mcptt.Peer
+	Identity sipua.Header
+	// Present shows the call to the user. It returns nil if nobody is there.
+	Present func(mcptt.Offer, mcptt.Call) mcptt.Listener
+}
+
+// Terminate runs a call to the user (TR 24.883 111.1.1.2.1.2 steps 3 to 6, and
+// TS 24.379 11.1.1.2.1.2 for first-to-answer), and returns why it ended.
+func (c *Call) Terminate(t Termination) mcptt.Ending {
+	info := t.Invite.Info
+	c.session, c.identity, c.ringing, c.remote = t.Session, t.Identity, true, t.Media
+	c.far = farParty{mcptt.Party{ID: info.CallingUser, Alias: info.FunctionalAlias}, t.Invite.Privacy}
+	c.emergency.Received(info.Emergency, false)
+	c.farAlert = c.emergency.Active() && info.Alert == body.True
+	if err := c.prepareToAnswer(t); err != nil {
+		return signal.AsEnding(err)
+	}
+
+	offer := mcptt.Offer{
+		Caller:    c.far.shown(),
+		Callee:    c.user.ID,
+		Automatic: !t.Invite.IsFirstToAnswer() && answersAutomatically(c.user, t.Invite.Answer),
+		Emergency: c.emergency.Active(),
+		Alert:     c.farAlert,
+		Encrypted: c.key.encrypted(),
+		Floor:     t.Media.Floor != nil,
+		Location:  t.Invite.Location,
+	}
+	if !t.Dialled.Equal(c.user.ID) {
+		offer.DivertedFrom = t.Dialled
+	}
+	c.entry.Update(func(s *mcptt.Summary) { s.Encrypted, s.Floor = offer.Encrypted, offer.Floor })
+	if c.listener = t.Present(offer, c); c.listener == nil {
+		return signal.NobodyThere()
+	}
+	if !offer.Automatic {
+		if err := c.ring(t.Invite.IsFirstToAnswer()); err != nil {
+			return signal.AsEnding(err)
+		}
+	}
+
+	answer := c.writeAnswer(offer.Floor, c.key.ownMessage())
+	c.session.Accept(signal.Call{}.Content(c.identity, answer))
+	c.ringing = false
+	c.connect(floorcontrol.Listening)
+	return c.run()
+}
+
+// prepareToAnswer does all that can fail, so that a call which rings can be answered.
+func (c *Call) prepareToAnswer(t Termination) error {
+	if err := c.openBearer(t.Peer, t.Media.Floor != nil); err != nil {
+		return err
+	}
+	if err := c.bearer.Check(t.Media); err != nil {
+		return err
+	}
+	c.key = callKey{holder: t.Dialled, eitherSide: t.Invite.IsFirstToAnswer()}
+	switch {
+	case t.Media.Key != nil:
+		return c.openKey(t.Media.Key, c.far.ID)
+	case t.Invite.IsFirstToAnswer():
+		return c.makeKey(c.emergency.Active())
+	default:
+		return c.allowClear(c.emergency.Active(), errors.New("the offer has no key"))
+	}
+}
+
+// answersAutomatically is steps 5 and 6. They leave it open what happens when the
+// INVITE and the user's setting differ: then the call rings.
+func answersAutomatically(user mcptt.User, asked mcptt.Commencement) bool {
+	switch {
+	case asked == mcptt.AnswerForceAuto && user.May.BeForceAnswered:
+		return true
+	case asked == mcptt.AnswerManual, asked == mcptt.AnswerForceManual:
+		return false
+	default:
+		return user.AutoAnswer
+	}
+}
+
+// ring is manual commencement. It returns nil when the user answers.
+func (c *Call) ring(firstToAnswer bool) error {
+	c.session.Progress(180, sipua.Content{Header: c.identity})
+	limit := time.NewTimer(c.site.RingTime)
+	defer limit.Stop()
+	for {
+		select {
+		case <-c.answered:
+			return nil
+		case <-limit.C:
+			return signal.NoAnswer()
+		case <-c.ctx.Done():
+			return c.endedHere(signal.UserDeclined.Ending(), signal.NobodyThere())
+		case event := <-c.session.Events():
+			if ending, over := signal.WhileEarly(event, c.site.Host); over {
+				if firstToAnswer && ending.Cause == mcptt.CauseCancelled {
+					ending.Cause = mcptt.CauseAnsweredElsewhere
+				}
+				return ending
+			}
+		}
+	}
+}

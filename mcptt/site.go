@@ -1,0 +1,101 @@
+package mcptt
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt/mikey"
+)
+
+// User is the part of a user's profile (TS 24.484) that call control needs.
+type User struct {
+	ID              ID
+	AutoAnswer      bool
+	MaxPrivateCalls int
+	Priority        uint8 // the highest floor priority that the user may ask for
+	May             Permissions
+}
+
+// Permissions are what a user is authorised to do.
+type Permissions struct {
+	PrivateCall           bool
+	AutoAnswer            bool // ask for automatic commencement
+	ManualAnswer          bool // ask for manual commencement
+	ForceAutoAnswer       bool
+	BeCalled              bool
+	BeForceAnswered       bool
+	FirstToAnswer         bool
+	Emergency             bool
+	Alert                 bool
+	CancelOthersEmergency bool
+	CallBack              bool
+	RemoteCall            bool
+	SelectGroup           bool
+	BeRemoteControlled    bool
+	LocationWhenTalking   bool
+	HideRefusal           bool // refuse with a bare 480
+}
+
+// Users is the side that a server plays the participating role for. Its methods
+// are called from many goroutines, and must not block.
+type Users interface {
+	// User returns the profile of a user homed here, or of a peer's user whom
+	// the site knows.
+	User(ID) (User, bool)
+	// Reachable reports whether anybody is there to answer for a user.
+	Reachable(ID) bool
+	// Offer presents a call. It returns nil if nobody is there after all.
+	Offer(Offer, Call) Listener
+}
+
+// Endpoint is a SIP transport and address.
+type Endpoint struct {
+	Transport string // "udp" or "tcp"
+	AddrPort  netip.AddrPort
+}
+
+// Peer is another MCPTT system.
+type Peer struct {
+	Name    string
+	Domains []string       // in lower case
+	Servers []Endpoint     // tried in order; their hosts may send us SIP
+	Allow   []netip.Prefix // further networks that may
+	// ControllingPSI is where private calls to the peer's users go. If it is
+	// empty, our own controlling function serves them.
+	ControllingPSI   string
+	ParticipatingPSI string
+	// SPK protects floor control and RTCP on legs to this peer. Nil sends them in clear.
+	SPK *mikey.Key
+	// SPKCSID is the crypto session ID under which SRTCP keys are derived from
+	// the SPK. TS 33.180 table E.1.3-1 gives none; 6 is usual.
+	SPKCSID uint8
+}
+
+// Encryption says when private calls are encrypted from end to end.
+type Encryption uint8
+
+// Under each of these, a key that is offered to us must open.
+const (
+	EncryptionRequired  Encryption = iota // a call without a key is refused
+	EncryptionPreferred                   // encrypt where keys exist
+	EncryptionOff                         // send no key
+)
+
+// Keys makes and opens the I_MESSAGE that carries a private call's key.
+type Keys interface {
+	SealPCK(from, to string) (mikey.Key, []byte, error)
+	OpenPCK(message []byte, from, to string) (mikey.Key, error)
+}
+
+// ResourcePriority holds the Resource-Priority values (RFC 8101) that the MCPTT
+// system's service configuration gives.
+type ResourcePriority struct{ Normal, Emergency string }
+
+// Timers are the time limits of a call.
+type Timers struct {
+	Ring time.Duration
+	// The rest bind calls that our own controlling function serves.
+	Talk             time.Duration // the longest over, T2
+	PrivateCallIdle  time.Duration // with nobody talking, T4
+	PrivateCallLimit time.Duration // from the INVITE
+}
