@@ -1,0 +1,99 @@
+package iwf
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/crosspatch-iwf/crosspatch/config"
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/legacy/dispatch"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+)
+
+// directory translates between radio numbers and MCPTT IDs.
+type directory struct{ site *config.Site }
+
+func (d directory) lookUp(id mcptt.ID) (config.User, bool) {
+	return d.site.UserByMCPTTID(string(id.Canonical()))
+}
+
+// User implements mcptt.Users.
+func (d directory) User(id mcptt.ID) (mcptt.User, bool) {
+	user, known := d.lookUp(id)
+	return mcptt.User{
+		ID: mcptt.ID(user.MCPTTID), AutoAnswer: user.Answer == "auto", MaxPrivateCalls: user.MaxPrivateCalls,
+		Priority: user.Priority, May: mcptt.Permissions(user.May),
+	}, known
+}
+
+// localUser returns the user homed here who has a radio number.
+func (d directory) localUser(number string) (mcptt.ID, error) {
+	user, known := d.site.User(number)
+	if !known || !d.site.HomedHere(user.MCPTTID) {
+		return "", fmt.Errorf("user %.40q homed here: %w", number, legacy.ErrNotFound)
+	}
+	return mcptt.ID(user.MCPTTID), nil
+}
+
+// resolve turns a radio number or an MCPTT ID into an MCPTT ID, spelt as the directory has it.
+func (d directory) resolve(target string) (mcptt.ID, error) {
+	if target != "" && strings.Trim(target, "0123456789") == "" {
+		user, known := d.site.User(target)
+		if !known {
+			return "", fmt.Errorf("user %.40s: %w", target, legacy.ErrNotFound)
+		}
+		return mcptt.ID(user.MCPTTID), nil
+	}
+	id, err := mcptt.ParseID(target)
+	if err != nil {
+		return "", fmt.Errorf("%w target: %.60q is neither a radio number nor an MCPTT ID", legacy.ErrInvalid, target)
+	}
+	if user, known := d.lookUp(id); known {
+		return mcptt.ID(user.MCPTTID), nil
+	}
+	return id, nil
+}
+
+// party adds what the directory knows of someone.
+func (d directory) party(p mcptt.Party) legacy.Party {
+	party := legacy.Party{MCPTTID: string(p.ID)}
+	if user, known := d.lookUp(p.ID); known {
+		party = partyOf(user)
+	}
+	party.Alias, party.Anonymous = string(p.Alias), p.Anonymous
+	return party
+}
+
+func partyOf(user config.User) legacy.Party {
+	return legacy.Party{ID: user.ID, MCPTTID: user.MCPTTID, Name: user.Name}
+}
+
+// login returns what a console's token allows.
+func (d directory) login(token string) (dispatch.Login, bool) {
+	found := slices.IndexFunc(d.site.Consoles, func(console config.Console) bool { return console.Token.Matches(token) })
+	if found < 0 {
+		return dispatch.Login{}, false
+	}
+	console := d.site.Consoles[found]
+	login := dispatch.Login{Name: console.Name, ListenOnly: console.ListenOnly, SpeaksFor: func(number string) bool {
+		if !slices.ContainsFunc(console.Users, func(numbers config.Numbers) bool { return numbers.Contains(number) }) {
+			return false
+		}
+		_, err := d.localUser(number) // a range may have gaps, and users who have moved to a peer
+		return err == nil
+	}}
+	for _, numbers := range console.Users {
+		if user, known := d.site.User(numbers.At(0)); known && numbers.Len() == 1 {
+			login.Users = append(login.Users, partyOf(user))
+		} else {
+			login.Ranges = append(login.Ranges, numbers.String())
+		}
+	}
+	for _, group := range d.site.Groups {
+		if slices.Contains(console.Groups, group.ID) {
+			login.Groups = append(login.Groups, legacy.Party{ID: group.ID, MCPTTID: group.MCPTTID, Name: group.Name})
+		}
+	}
+	return login, true
+}

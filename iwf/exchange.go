@@ -1,0 +1,92 @@
+package iwf
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/server"
+)
+
+// exchange joins the two sides. It is the legacy.Gateway of the links, and the
+// mcptt.Users of the MCPTT server.
+type exchange struct {
+	directory
+	server *server.Server
+
+	mu    sync.RWMutex
+	links []*attachment // oldest first
+}
+
+type attachment struct{ legacy.Link }
+
+// Attach implements legacy.Gateway.
+func (e *exchange) Attach(link legacy.Link) (detach func()) {
+	attached := &attachment{link}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.links = append(e.links, attached)
+	return func() {
+		e.mu.Lock()
+		defer e.mu.Unlock()
+		e.links = slices.DeleteFunc(e.links, func(other *attachment) bool { return other == attached })
+	}
+}
+
+// answering returns the links that take a user's calls, the newest first: a
+// console that has reconnected may have left a dead connection behind.
+func (e *exchange) answering(id mcptt.ID) []legacy.Link {
+	user, known := e.lookUp(id)
+	if !known {
+		return nil
+	}
+	e.mu.RLock()
+	defer e.mu.RUnlock()
+	var links []legacy.Link
+	for _, attached := range slices.Backward(e.links) {
+		if attached.Answers(user.ID) {
+			links = append(links, attached.Link)
+		}
+	}
+	return links
+}
+
+// Reachable implements mcptt.Users.
+func (e *exchange) Reachable(id mcptt.ID) bool { return len(e.answering(id)) > 0 }
+
+// Offer implements mcptt.Users.
+func (e *exchange) Offer(offer mcptt.Offer, call mcptt.Call) mcptt.Listener {
+	bridge := &privateCall{directory: e.directory, call: call}
+	if !bridge.ring(e.answering(offer.Callee), e.legacyOffer(offer)) {
+		return nil
+	}
+	return bridge
+}
+
+// Call implements legacy.Gateway.
+func (e *exchange) Call(request legacy.Request, leg legacy.Leg) (legacy.Call, error) {
+	if len(request.To) == 0 || len(request.To) > server.MostCallees {
+		return nil, fmt.Errorf("%w call: it needs 1 to %d targets", legacy.ErrInvalid, server.MostCallees)
+	}
+	wanted, err := e.mcpttRequest(request)
+	if err != nil {
+		return nil, err
+	}
+	bridge := &privateCall{directory: e.directory}
+	caller := &seat{bridge: bridge, leg: leg}
+	bridge.seats = []*seat{caller}
+	bridge.holder.Store(caller)
+	bridge.call = e.server.Call(wanted, bridge)
+	return caller, nil
+}
+
+// ClearEmergency implements legacy.Gateway.
+func (e *exchange) ClearEmergency(number string) error {
+	user, err := e.localUser(number)
+	if err == nil {
+		e.server.ClearEmergency(user)
+	}
+	return err
+}

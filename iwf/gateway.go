@@ -1,0 +1,128 @@
+// Package iwf is the interworking function: the only place where the radio side
+// and the MCPTT side meet. A Gateway owns all that a site runs, and starts and
+// stops it as one; several can run in one process.
+package iwf
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/config"
+	"github.com/crosspatch-iwf/crosspatch/legacy/dispatch"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/kms"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/server"
+	"github.com/crosspatch-iwf/crosspatch/media"
+)
+
+// Options configure a Gateway.
+type Options struct {
+	Site  *config.Site
+	Agent string       // names the product in SIP; optional
+	Log   *slog.Logger // slog.Default if nil
+}
+
+// Gateway is a running site.
+type Gateway struct {
+	site        *config.Site
+	ports       *media.Ports
+	exchange    *exchange
+	dispatch    *dispatch.Server
+	web         *http.Server
+	webListener net.Listener
+
+	draining       atomic.Bool
+	stopBackground context.CancelFunc
+	background     sync.WaitGroup
+}
+
+// Start returns once every listener is up. Close must follow.
+func Start(options Options) (*Gateway, error) {
+	site, log := options.Site, cmp.Or(options.Log, slog.Default())
+	if err := media.LoadCodecs(); err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(site.Gateway.StateDir, 0o700); err != nil {
+		return nil, fmt.Errorf("gateway.state_dir: %w", err)
+	}
+	keys, err := LoadKeys(site, log)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range shortcomings(site, keys) {
+		log.Warn(warning)
+	}
+	g := &Gateway{site: site, exchange: &exchange{directory: directory{site}}}
+	g.ports, err = media.NewPorts(media.PortsOptions{Address: site.Media.Address, First: site.Media.Ports.First, Last: site.Media.Ports.Last})
+	if err != nil {
+		return nil, fmt.Errorf("media.address: %w", err)
+	}
+	if g.webListener, err = net.Listen("tcp", site.HTTP.Listen.String()); err != nil {
+		return nil, fmt.Errorf("http.listen: %w", err)
+	}
+	sip := serverOptions(site)
+	sip.Users, sip.Ports, sip.Keys, sip.Agent, sip.Log = g.exchange, g.ports, keys, options.Agent, log
+	if g.exchange.server, err = server.Listen(sip); err != nil {
+		g.webListener.Close()
+		return nil, fmt.Errorf("sip.listen: %w", err)
+	}
+	g.dispatch = dispatch.NewServer(dispatch.Options{Gateway: g.exchange, Authenticate: g.exchange.login, Log: log})
+	g.runBackground(keys, log)
+	return g, nil
+}
+
+func (g *Gateway) runBackground(keys *kms.Ring, log *slog.Logger) {
+	g.web = &http.Server{
+		Handler: g.routes(), ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
+		ReadTimeout: 10 * time.Second, WriteTimeout: 30 * time.Second, IdleTimeout: time.Minute,
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	g.stopBackground = stop
+	g.background.Go(func() { keys.Validate(ctx) })
+	g.background.Go(func() {
+		if err := g.web.Serve(g.webListener); !g.draining.Swap(true) {
+			log.Error("the HTTP listener failed", "error", err)
+		}
+	})
+}
+
+// HTTPAddress returns where consoles and the admin API are served.
+func (g *Gateway) HTTPAddress() net.Addr { return g.webListener.Addr() }
+
+// SIPAddresses returns where peers are served.
+func (g *Gateway) SIPAddresses() []config.Endpoint {
+	var endpoints []config.Endpoint
+	for _, endpoint := range g.exchange.server.Addresses() {
+		endpoints = append(endpoints, config.Endpoint(endpoint))
+	}
+	return endpoints
+}
+
+// How long Close waits for peers to answer its BYEs, and then for consoles to read their last events.
+const (
+	peerGrace    = 3 * time.Second
+	consoleGrace = time.Second
+)
+
+// Close releases every call and stops the site. It takes about four seconds at most.
+func (g *Gateway) Close() {
+	g.draining.Store(true)
+	g.stopBackground()
+	within(peerGrace, g.exchange.server.Close)
+	g.web.Close()
+	within(consoleGrace, g.dispatch.Close)
+	g.background.Wait()
+}
+
+func within(limit time.Duration, work func(context.Context)) {
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
+	defer cancel()
+	work(ctx)
+}

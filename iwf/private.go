@@ -1,0 +1,157 @@
+package iwf
+
+import (
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/media"
+)
+
+// privateCall bridges one user's end of an MCPTT call to the links that answer for
+// that user. The MCPTT call's goroutine owns the call; all that is decided here is
+// which link holds it. It implements mcptt.Listener.
+type privateCall struct {
+	directory
+	call      mcptt.Call
+	holder    atomic.Pointer[seat] // nil while the call rings
+	converter *media.Converter     // from Connected to Ended
+
+	mu       sync.Mutex
+	seats    []*seat // those that have not been told Ended
+	declined bool
+}
+
+// seat is one link's place in a private call. It implements legacy.Call.
+type seat struct {
+	bridge *privateCall
+	leg    legacy.Leg
+}
+
+// ring offers the call to every link, or to just one if nobody need answer it.
+func (b *privateCall) ring(links []legacy.Link, offer legacy.Offer) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	for _, link := range links {
+		s := &seat{bridge: b}
+		if s.leg = link.Offer(offer, s); s.leg == nil {
+			continue
+		}
+		b.seats = append(b.seats, s)
+		if offer.Automatic {
+			b.holder.Store(s)
+			break
+		}
+	}
+	return len(b.seats) > 0
+}
+
+func (b *privateCall) Notify(event mcptt.Event) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	translated := b.legacyEvent(event)
+	for _, s := range b.seats {
+		s.leg.Notify(translated)
+	}
+	switch event.(type) {
+	case mcptt.Connected:
+		b.converter = media.NewConverter(media.ConverterOptions{To: b.holder.Load().leg.Codec()})
+	case mcptt.Ended:
+		b.seats = nil
+		if b.converter != nil {
+			b.converter.Close()
+		}
+	}
+}
+
+func (b *privateCall) Hear(frame media.Frame) {
+	// The stream has checked the frame, and the codecs were loaded at start.
+	if converted, err := b.converter.Convert(frame); err == nil {
+		b.holder.Load().leg.Hear(converted)
+	}
+}
+
+func (s *seat) holds() bool { return s.bridge.holder.Load() == s }
+
+var (
+	errNotRinging  = fmt.Errorf("%w: the call is not ringing here", legacy.ErrConflict)
+	errNotAnswered = fmt.Errorf("%w: the call has not been answered", legacy.ErrConflict)
+)
+
+// Answer gives the call to the first link that asks for it.
+func (s *seat) Answer() error {
+	b := s.bridge
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !slices.Contains(b.seats, s) || !b.holder.CompareAndSwap(nil, s) {
+		return errNotRinging
+	}
+	for _, other := range b.seats {
+		if other != s {
+			other.leg.Notify(legacy.Ended{Ending: legacy.Ending{Cause: legacy.CauseAnsweredElsewhere}})
+		}
+	}
+	b.seats = []*seat{s}
+	b.call.Answer()
+	return nil
+}
+
+func (s *seat) Hangup()  { s.leave(true) }
+func (s *seat) Abandon() { s.leave(false) }
+
+// leave ends the call only when no other link still rings.
+func (s *seat) leave(onPurpose bool) {
+	b := s.bridge
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !slices.Contains(b.seats, s) {
+		return
+	}
+	b.declined = b.declined || onPurpose
+	switch {
+	case len(b.seats) > 1:
+		b.seats = slices.DeleteFunc(b.seats, func(other *seat) bool { return other == s })
+		s.leg.Notify(legacy.Ended{Ending: legacy.Ending{Cause: legacy.CauseDeclined}})
+	case onPurpose, b.declined && !s.holds():
+		b.call.Hangup()
+	default:
+		b.call.Abandon()
+	}
+}
+
+func (s *seat) Press(priority uint8) error {
+	if !s.holds() {
+		return errNotAnswered
+	}
+	s.bridge.call.Press(priority)
+	return nil
+}
+
+func (s *seat) Release() error {
+	if !s.holds() {
+		return errNotAnswered
+	}
+	s.bridge.call.Release()
+	return nil
+}
+
+func (s *seat) Talk(frame media.Frame) {
+	if s.holds() {
+		s.bridge.call.Talk(frame)
+	}
+}
+
+func (s *seat) ChangeEmergency(change legacy.EmergencyChange, done func(error)) {
+	wanted, err := s.bridge.mcpttChange(change)
+	if err == nil && !s.holds() {
+		err = errNotAnswered
+	}
+	if err != nil {
+		done(err)
+		return
+	}
+	s.bridge.call.ChangeEmergency(wanted, func(err error) { done(legacyError(err)) })
+}

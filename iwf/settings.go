@@ -1,0 +1,83 @@
+package iwf
+
+import (
+	"fmt"
+	"log/slog"
+	"slices"
+
+	"github.com/crosspatch-iwf/crosspatch/config"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/kms"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/mikey"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/server"
+)
+
+// serverOptions says in the MCPTT side's words what the site file says of it.
+func serverOptions(site *config.Site) server.Options {
+	gateway := site.Gateway
+	options := server.Options{
+		Domain: gateway.Domain, ParticipatingPSI: gateway.PSI, ControllingPSI: gateway.ControllingPSI,
+		Listen: endpoints(site.SIP.Listen),
+		Encryption: map[string]mcptt.Encryption{
+			"required": mcptt.EncryptionRequired, "preferred": mcptt.EncryptionPreferred, "off": mcptt.EncryptionOff,
+		}[site.Security.PrivateCalls],
+		EmergencyInClear: site.Security.EmergencyInClear,
+		Priority:         mcptt.ResourcePriority(site.SIP.ResourcePriority),
+		MaxCalls:         gateway.MaxCalls,
+		SessionExpires:   site.SIP.SessionExpires.Duration,
+		Timers: mcptt.Timers{
+			Ring: gateway.RingTime.Duration, Talk: gateway.TalkTime.Duration,
+			PrivateCallIdle: gateway.PrivateCallIdle.Duration, PrivateCallLimit: gateway.PrivateCallLimit.Duration,
+		},
+	}
+	if fallback, set := site.User(gateway.EmergencyFallback); set {
+		options.EmergencyFallback = mcptt.ID(fallback.MCPTTID)
+	}
+	for _, peer := range site.Peers {
+		options.Peers = append(options.Peers, mcptt.Peer{
+			Name: peer.Name, Domains: peer.Domains, Servers: endpoints(peer.Servers), Allow: peer.Allow,
+			ControllingPSI: peer.ControllingPSI, ParticipatingPSI: peer.ParticipatingPSI,
+			SPK: sharedKey(peer.SPK), SPKCSID: peer.SPKCSID,
+		})
+	}
+	return options
+}
+
+func endpoints(configured []config.Endpoint) []mcptt.Endpoint {
+	converted := make([]mcptt.Endpoint, len(configured))
+	for i, endpoint := range configured {
+		converted[i] = mcptt.Endpoint(endpoint)
+	}
+	return converted
+}
+
+func sharedKey(configured *config.SharedKey) *mikey.Key {
+	if configured == nil {
+		return nil
+	}
+	key := &mikey.Key{ID: uint32(configured.ID), Rand: []byte(configured.Rand.Reveal())}
+	copy(key.Secret[:], configured.Key.Reveal())
+	return key
+}
+
+// LoadKeys reads a site's key folder, with each domain under the KMS that the site names for it.
+func LoadKeys(site *config.Site, log *slog.Logger) (*kms.Ring, error) {
+	ring, err := kms.Load(kms.Options{
+		Dir: site.Security.Keys, ClockSkew: site.Security.ClockSkew.Duration, Log: log,
+		KMSFor: func(domain string) string {
+			for _, peer := range site.Peers {
+				if slices.Contains(peer.Domains, domain) {
+					return peer.KMS
+				}
+			}
+			if domain == site.Gateway.Domain {
+				return site.Gateway.KMS
+			}
+			return ""
+		},
+	})
+	if err != nil {
+		return nil, fmt.Errorf("security.keys: %w", err)
+	}
+	return ring, nil
+}

@@ -1,0 +1,164 @@
+package dispatch
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/gorilla/websocket"
+
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/media"
+)
+
+var (
+	errHelloFirst = requestError{"unauthorized", "the first request must be hello"}
+	errBadToken   = requestError{"unauthorized", "this is not the token of a console"}
+	// errLater says that a handler will give its answer itself.
+	errLater = errors.New("answered later")
+)
+
+// serveRequest gives a request exactly one answer, ahead of any event that it causes.
+func (c *console) serveRequest(message []byte) {
+	r, err := parseRequest(message)
+	if err == nil && c.detach == nil {
+		c.hello(r)
+		return
+	}
+	ok := answer{Type: "ok", Ref: r.Ref}
+	c.outbox.reserve()
+	if err == nil {
+		err = c.dispatch(r, &ok)
+	}
+	switch {
+	case errors.Is(err, errLater):
+		c.outbox.answer(nil)
+	case err != nil:
+		c.outbox.answer(failure(r.Ref, err))
+	default:
+		c.outbox.answer(ok)
+	}
+}
+
+func (c *console) dispatch(r request, ok *answer) error {
+	switch r.Type {
+	case "hello":
+		return requestError{"conflict", "the console has already said hello"}
+	case "call":
+		return c.call(r, ok)
+	case "answer":
+		return c.onCall(r, legacy.Call.Answer)
+	case "hangup":
+		return c.onCall(r, func(call legacy.Call) error { call.Hangup(); return nil })
+	case "press":
+		priority := cmp.Or(r.Priority, new(uint8(math.MaxUint8)))
+		return c.onCall(r, func(call legacy.Call) error { return call.Press(*priority) })
+	case "release":
+		return c.onCall(r, legacy.Call.Release)
+	case "emergency":
+		return c.emergency(r)
+	}
+	return badRequest("unknown request %.40q", r.Type)
+}
+
+func (c *console) hello(r request) {
+	if r.Type != "hello" {
+		c.refuseLogin(r.Ref, errHelloFirst)
+		return
+	}
+	login, known := c.Authenticate(r.Token)
+	if !known {
+		c.refuseLogin(r.Ref, errBadToken)
+		return
+	}
+	codec, err := media.ParseCodec(cmp.Or(r.Codec, media.PCM16.String()))
+	if err != nil {
+		c.outbox.event(failure(r.Ref, err))
+		return
+	}
+	ok := answer{Type: "ok", Ref: r.Ref, Users: parties(login.Users), Groups: parties(login.Groups)}
+	for _, block := range login.Ranges {
+		ok.Users = append(ok.Users, party{IDs: block})
+	}
+	c.login, c.codec = login, codec
+	c.outbox.reserve()
+	c.detach = c.Gateway.Attach(c)
+	c.outbox.answer(ok)
+	c.log.Info("console logged in", "console", login.Name, "codec", codec)
+}
+
+func (c *console) refuseLogin(ref json.RawMessage, err error) {
+	c.log.Warn("console refused", "reason", err)
+	c.outbox.event(failure(ref, err))
+	c.outbox.close(websocket.ClosePolicyViolation, "unauthorized")
+}
+
+// speaker returns the request's "from", if this console may act for that user.
+func (c *console) speaker(r request) (string, error) {
+	switch user := string(r.From); {
+	case user == "":
+		return "", badRequest(`%s needs "from"`, r.Type)
+	case c.login.ListenOnly:
+		return "", requestError{"forbidden", "this console may only listen"}
+	case !c.login.SpeaksFor(user):
+		return "", requestError{"forbidden", fmt.Sprintf("%.40q is not one of this console's users", user)}
+	default:
+		return user, nil
+	}
+}
+
+func (c *console) onCall(r request, act func(legacy.Call) error) error {
+	if r.Call == nil {
+		return badRequest(`%s needs "call"`, r.Type)
+	}
+	l := c.leg(*r.Call)
+	if l == nil {
+		return requestError{"not_found", fmt.Sprintf("there is no call %d", *r.Call)}
+	}
+	return act(l.call)
+}
+
+func (c *console) call(r request, ok *answer) (err error) {
+	wanted := legacy.Request{
+		Answer: legacy.Commencement(r.Answer), Emergency: r.Emergency, Alert: r.Alert,
+		Duplex: r.Floor != nil && !*r.Floor, Talk: r.Talk, Alias: r.Alias, Privacy: r.Privacy,
+	}
+	if wanted.From, err = c.speaker(r); err != nil {
+		return err
+	}
+	if wanted.Location, err = r.Location.parse(); err != nil {
+		return err
+	}
+	for _, target := range r.To {
+		wanted.To = append(wanted.To, string(target))
+	}
+	l := c.newLeg(nil)
+	if l.call, err = c.Gateway.Call(wanted, l); err != nil {
+		c.forget(l)
+		return err
+	}
+	ok.Call = l.number
+	return nil
+}
+
+func (c *console) emergency(r request) error {
+	switch {
+	case r.On == nil:
+		return badRequest(`emergency needs "on"`)
+	case r.Imminent:
+		return badRequest("imminent peril is for talkgroups, not private calls")
+	case r.Call == nil && r.From != "" && !*r.On:
+		user, err := c.speaker(r)
+		if err != nil {
+			return err
+		}
+		return c.Gateway.ClearEmergency(user)
+	}
+	change := legacy.EmergencyChange{On: *r.On, Alert: r.Alert, OriginatedBy: string(r.OriginatedBy)}
+	return c.onCall(r, func(call legacy.Call) error {
+		call.ChangeEmergency(change, func(err error) { c.outbox.event(outcome(r.Ref, err)) })
+		return errLater
+	})
+}

@@ -1,0 +1,69 @@
+// Package legacy is the radio side of the gateway: the one interface behind which
+// every console and radio protocol stands. It has no state, and knows nothing of
+// MCPTT signalling. Each protocol is a package beneath it.
+package legacy
+
+import (
+	"errors"
+
+	"github.com/crosspatch-iwf/crosspatch/media"
+)
+
+// Link is a console or a radio system through which users can be reached. Its
+// methods are called from many goroutines, must not block, and must not call the
+// gateway or a Call before they return.
+type Link interface {
+	// Answers reports whether the link takes calls for a radio number.
+	Answers(user string) bool
+	// Offer presents a private call. It returns nil if the link cannot take it after all.
+	Offer(Offer, Call) Leg
+}
+
+// Gateway is what a link may ask of the gateway. Its methods never block.
+type Gateway interface {
+	// Attach makes the link's users reachable, until detach is called. A link
+	// that goes away must also abandon its calls.
+	Attach(Link) (detach func())
+	// Call makes a private call. An error means that the request names nobody, or
+	// makes no sense; a call that is refused is told to the leg as Ended.
+	Call(Request, Leg) (Call, error)
+	// ClearEmergency cancels a user's own emergency state.
+	ClearEmergency(user string) error
+}
+
+// Call is the gateway's end of a call. Its methods never block, and do nothing
+// once the leg has been told Ended.
+type Call interface {
+	// Answer takes a call that is ringing.
+	Answer() error
+	// Hangup declines, cancels or releases the call. Ended follows.
+	Hangup()
+	// Abandon leaves the call because the link has lost its user.
+	Abandon()
+	// Press asks for the floor. A priority above the user's own counts as the user's own.
+	Press(priority uint8) error
+	// Release gives the floor up, once the speech that is held has gone out.
+	Release() error
+	// Talk sends a frame in any codec.
+	Talk(media.Frame)
+	// ChangeEmergency upgrades or downgrades the call. It calls done exactly once,
+	// perhaps before it returns, and ahead of the Emergency event.
+	ChangeEmergency(change EmergencyChange, done func(error))
+}
+
+// Leg is a link's end of a call. Its methods must not block or call the Call.
+type Leg interface {
+	// Codec is the one in which the leg hears.
+	Codec() media.Codec
+	// Notify is told each event in order. Ended comes last, once.
+	Notify(Event)
+	// Hear is given each frame between Connected and Ended.
+	Hear(media.Frame)
+}
+
+// What a request to the gateway can fail with, besides an Ending that refuses it.
+var (
+	ErrNotFound = errors.New("not found")
+	ErrInvalid  = errors.New("invalid")
+	ErrConflict = errors.New("not possible now")
+)
