@@ -56,7 +56,9 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 }
 
 func commands() []*cobra.Command {
-	return []*cobra.Command{newKeysCommand()}
+	return []*cobra.Command{
+		newDemoCommand(), newInitCommand(), newCheckCommand(), newRunCommand(), newKeysCommand(), newVersionCommand(),
+	}
 }
 
 // wrongCallError is a mistake in the command line that cobra cannot see by itself.

@@ -1,0 +1,32 @@
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/crosspatch-iwf/crosspatch/cmd/crosspatch/internal/starter"
+)
+
+func newInitCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "init [DIR]",
+		Short: "Write a site that runs as it is",
+		Long:  "Write a commented site file, fresh tokens and test keys into DIR, or here. Nothing is overwritten.",
+		Args:  cobra.MaximumNArgs(1),
+		RunE: func(command *cobra.Command, args []string) error {
+			dir := "."
+			if len(args) == 1 {
+				dir = args[0]
+			}
+			if err := starter.Write(dir); err != nil {
+				return err
+			}
+			site := filepath.Join(dir, starter.SiteFile)
+			fmt.Fprintf(command.OutOrStdout(), "Wrote %s, with its tokens and test keys beside it.\n"+
+				"Replace the test keys with your KMS's before you carry real calls.\n\nStart it with:\n  crosspatch run -c %s\n", site, site)
+			return nil
+		},
+	}
+}

@@ -1,0 +1,151 @@
+package demo
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// script plays the two calls. After its first failure every step does nothing.
+type script struct {
+	ctx        context.Context
+	timeline   *timeline
+	err        error
+	recordings []recording
+}
+
+// end is one console's part in a call.
+type end struct {
+	*console
+	call uint32
+}
+
+func play(ctx context.Context, sites *sites, echo *echo, timeline *timeline) ([]recording, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, scriptTime, errors.New("it did not come in time"))
+	defer cancel()
+	clips, err := loadClips()
+	if err != nil {
+		return nil, err
+	}
+	alice, err := dial(ctx, "Alice", sites.system, sites.aliceToken)
+	if err != nil {
+		return nil, err
+	}
+	defer alice.close()
+	control, err := dial(ctx, "Control", sites.gateway, sites.deskToken)
+	if err != nil {
+		return nil, err
+	}
+	defer control.close()
+
+	s := &script{ctx: ctx, timeline: timeline}
+	s.callToConsole(&end{console: alice}, &end{console: control}, clips)
+	s.callFromConsole(&end{console: control}, echo, clips)
+	return s.recordings, s.err
+}
+
+func (s *script) callToConsole(alice, control *end, clips clips) {
+	s.heading("An MCPTT user calls the console")
+	s.call(alice, "7001", "2001")
+	incoming := s.await(control, "incoming", "")
+	control.call = incoming.Call
+	s.note(control, "rings: %s calls, and the MIKEY-SAKKE signature is good", incoming.From.Name)
+	s.do(func() error { return control.act("answer", control.call) })
+	s.connected(control)
+	s.await(alice, "connected", "")
+
+	s.over(alice, clips.report)
+	s.listen(control, clips.report, "control-heard-alice")
+	s.over(control, clips.reply)
+	s.listen(alice, clips.reply, "alice-heard-control")
+	s.hangUp(alice)
+	s.await(control, "ended", "")
+}
+
+func (s *script) callFromConsole(control *end, echo *echo, clips clips) {
+	s.heading("The console calls an MCPTT user who plays back what it hears")
+	s.call(control, "2001", "7002")
+	s.connected(control)
+	s.over(control, clips.check)
+	s.listen(control, clips.check, "control-heard-echo")
+	s.do(func() error {
+		select {
+		case heard := <-echo.firstHeard:
+			s.recordings = append(s.recordings, recording{"echo-heard-control", clips.check, heard})
+			return nil
+		case <-s.ctx.Done():
+			return context.Cause(s.ctx)
+		}
+	})
+	s.hangUp(control)
+}
+
+func (s *script) do(step func() error) {
+	if s.err == nil {
+		s.err = step()
+	}
+}
+
+func (s *script) heading(text string) {
+	if s.err == nil {
+		s.timeline.heading(text)
+	}
+}
+
+func (s *script) note(who *end, format string, args ...any) {
+	if s.err == nil {
+		s.timeline.note(who.name, format, args...)
+	}
+}
+
+func (s *script) await(who *end, kind, state string) (got event) {
+	s.do(func() (err error) {
+		got, err = who.await(s.ctx, kind, state)
+		return err
+	})
+	return got
+}
+
+func (s *script) call(caller *end, from, to string) {
+	caller.takeHeard()
+	s.note(caller, "dials %s", to)
+	s.do(func() error { return caller.send("call", map[string]any{"from": from, "to": []string{to}}) })
+	caller.call = s.await(caller, "ok", "").Call
+}
+
+func (s *script) connected(who *end) {
+	connected := s.await(who, "connected", "")
+	s.do(func() error {
+		if !connected.Encrypted {
+			return fmt.Errorf("the call with %s is not encrypted", connected.Peer.Name)
+		}
+		return nil
+	})
+	s.note(who, "is connected to %s, with SRTP", connected.Peer.Name)
+}
+
+func (s *script) over(talker *end, said clip) {
+	pressed := time.Now()
+	s.do(func() error { return talker.act("press", talker.call) })
+	s.await(talker, "floor", "granted")
+	s.note(talker, "has the floor after %.1f ms: %q", time.Since(pressed).Seconds()*1000, said.words)
+	s.do(func() error { return talker.speak(s.ctx, talker.call, said.frames()) })
+	s.do(func() error { return talker.act("release", talker.call) })
+}
+
+func (s *script) listen(listener *end, said clip, name string) {
+	s.await(listener, "floor", "taken")
+	s.await(listener, "floor", "idle")
+	if s.err == nil {
+		heard := recording{name, said, listener.takeHeard()}
+		s.recordings = append(s.recordings, heard)
+		s.note(listener, "heard %.1f s of speech, and the floor is idle", heard.duration().Seconds())
+	}
+}
+
+func (s *script) hangUp(who *end) {
+	s.do(func() error { return who.act("hangup", who.call) })
+	s.await(who, "ended", "")
+	s.note(who, "hangs up")
+}
