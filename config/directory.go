@@ -60,6 +60,15 @@ func (s *Site) rangeUserAt(wanted address) (User, bool) {
 // HomedHere reports whether an MCPTT ID is in the gateway's own domain.
 func (s *Site) HomedHere(uri string) bool { return addressOf(uri).domain == s.Gateway.Domain }
 
+// KMSFor returns the KMS that the site names for a domain in lower case, or "".
+func (s *Site) KMSFor(domain string) string {
+	if domain == s.Gateway.Domain {
+		return s.Gateway.KMS
+	}
+	peer, _ := s.peerOf("sip:@" + domain)
+	return peer.KMS
+}
+
 // peerOf returns the peer at which an MCPTT ID is homed.
 func (s *Site) peerOf(uri string) (Peer, bool) {
 	domain := addressOf(uri).domain

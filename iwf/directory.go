@@ -38,21 +38,50 @@ func (d directory) localUser(number string) (mcptt.ID, error) {
 
 // resolve turns a radio number or an MCPTT ID into an MCPTT ID, spelt as the directory has it.
 func (d directory) resolve(target string) (mcptt.ID, error) {
-	if target != "" && strings.Trim(target, "0123456789") == "" {
+	if isNumber(target) {
 		user, known := d.site.User(target)
 		if !known {
 			return "", fmt.Errorf("user %.40s: %w", target, legacy.ErrNotFound)
 		}
 		return mcptt.ID(user.MCPTTID), nil
 	}
+	id, err := parseTarget(target)
+	if user, known := d.lookUp(id); known {
+		return mcptt.ID(user.MCPTTID), nil
+	}
+	return id, err
+}
+
+// resolveGroup is resolve for talkgroups, which have their own numbers.
+func (d directory) resolveGroup(target string) (mcptt.ID, error) {
+	if !isNumber(target) {
+		return parseTarget(target)
+	}
+	for _, group := range d.site.Groups {
+		if group.ID == target {
+			return mcptt.ID(group.MCPTTID), nil
+		}
+	}
+	return "", fmt.Errorf("group %.40s: %w", target, legacy.ErrNotFound)
+}
+
+func isNumber(target string) bool { return target != "" && strings.Trim(target, "0123456789") == "" }
+
+func parseTarget(target string) (mcptt.ID, error) {
 	id, err := mcptt.ParseID(target)
 	if err != nil {
 		return "", fmt.Errorf("%w target: %.60q is neither a radio number nor an MCPTT ID", legacy.ErrInvalid, target)
 	}
-	if user, known := d.lookUp(id); known {
-		return mcptt.ID(user.MCPTTID), nil
-	}
 	return id, nil
+}
+
+func (d directory) groupParty(id mcptt.ID) legacy.Party {
+	for _, group := range d.site.Groups {
+		if id.Equal(mcptt.ID(group.MCPTTID)) {
+			return legacy.Party{ID: group.ID, MCPTTID: group.MCPTTID, Name: group.Name}
+		}
+	}
+	return legacy.Party{MCPTTID: string(id)}
 }
 
 // party adds what the directory knows of someone.

@@ -42,11 +42,15 @@ func (e *exchange) answering(id mcptt.ID) []legacy.Link {
 	if !known {
 		return nil
 	}
+	return e.linksWhere(func(link legacy.Link) bool { return link.Answers(user.ID) })
+}
+
+func (e *exchange) linksWhere(wanted func(legacy.Link) bool) []legacy.Link {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
 	var links []legacy.Link
 	for _, attached := range slices.Backward(e.links) {
-		if attached.Answers(user.ID) {
+		if wanted(attached.Link) {
 			links = append(links, attached.Link)
 		}
 	}
@@ -58,11 +62,8 @@ func (e *exchange) Reachable(id mcptt.ID) bool { return len(e.answering(id)) > 0
 
 // Offer implements mcptt.Users.
 func (e *exchange) Offer(offer mcptt.Offer, call mcptt.Call) mcptt.Listener {
-	bridge := &privateCall{directory: e.directory, call: call}
-	if !bridge.ring(e.answering(offer.Callee), e.legacyOffer(offer)) {
-		return nil
-	}
-	return bridge
+	translated := e.legacyOffer(offer)
+	return e.bridge(call, offer.Callee, offer.Automatic, func(link legacy.Link, s *seat) legacy.Leg { return link.Offer(translated, s) })
 }
 
 // Call implements legacy.Gateway.

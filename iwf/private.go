@@ -31,22 +31,28 @@ type seat struct {
 	leg    legacy.Leg
 }
 
-// ring offers the call to every link, or to just one if nobody need answer it.
-func (b *privateCall) ring(links []legacy.Link, offer legacy.Offer) bool {
+// bridge presents a call to every link of a user, or to just one if nobody need
+// answer it. It returns nil if none takes it.
+func (e *exchange) bridge(call mcptt.Call, user mcptt.ID, automatic bool, present func(legacy.Link, *seat) legacy.Leg) mcptt.Listener {
+	b := &privateCall{directory: e.directory, call: call}
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for _, link := range links {
+	for _, link := range e.answering(user) {
 		s := &seat{bridge: b}
-		if s.leg = link.Offer(offer, s); s.leg == nil {
-			continue
-		}
-		b.seats = append(b.seats, s)
-		if offer.Automatic {
+		if automatic {
 			b.holder.Store(s)
-			break
+		}
+		if s.leg = present(link, s); s.leg != nil {
+			b.seats = append(b.seats, s)
+			if automatic {
+				break
+			}
 		}
 	}
-	return len(b.seats) > 0
+	if len(b.seats) == 0 {
+		return nil
+	}
+	return b
 }
 
 func (b *privateCall) Notify(event mcptt.Event) {

@@ -3,7 +3,6 @@ package iwf
 import (
 	"fmt"
 	"log/slog"
-	"slices"
 
 	"github.com/crosspatch-iwf/crosspatch/config"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
@@ -63,18 +62,7 @@ func sharedKey(configured *config.SharedKey) *mikey.Key {
 // LoadKeys reads a site's key folder, with each domain under the KMS that the site names for it.
 func LoadKeys(site *config.Site, log *slog.Logger) (*kms.Ring, error) {
 	ring, err := kms.Load(kms.Options{
-		Dir: site.Security.Keys, ClockSkew: site.Security.ClockSkew.Duration, Log: log,
-		KMSFor: func(domain string) string {
-			for _, peer := range site.Peers {
-				if slices.Contains(peer.Domains, domain) {
-					return peer.KMS
-				}
-			}
-			if domain == site.Gateway.Domain {
-				return site.Gateway.KMS
-			}
-			return ""
-		},
+		Dir: site.Security.Keys, ClockSkew: site.Security.ClockSkew.Duration, Log: log, KMSFor: site.KMSFor,
 	})
 	if err != nil {
 		return nil, fmt.Errorf("security.keys: %w", err)

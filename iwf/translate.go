@@ -10,7 +10,7 @@ import (
 )
 
 // The two sides may not import each other, so each has its own words for a call.
-// This file translates them. Causes and floor states are spelt alike on both.
+// This file translates them. Causes, floor states and services have the same values on both.
 
 func (d directory) mcpttRequest(request legacy.Request) (wanted mcptt.Request, err error) {
 	wanted = mcptt.Request{
@@ -84,11 +84,15 @@ func (d directory) legacyEvent(event mcptt.Event) legacy.Event {
 	case mcptt.Emergency:
 		return legacy.Emergency{On: event.On, Alert: event.Alert, By: d.party(event.By)}
 	case mcptt.Located:
-		return legacy.Located{Party: d.party(event.Party), Location: legacy.Location(event.Location)}
+		return d.legacyLocated(event)
 	case mcptt.Ended:
 		return legacy.Ended{Ending: legacyEnding(event.Ending)}
 	}
 	panic(fmt.Sprintf("iwf: no translation for %T", event))
+}
+
+func (d directory) legacyLocated(located mcptt.Located) legacy.Located {
+	return legacy.Located{Party: d.party(located.Party), Location: legacy.Location(located.Location)}
 }
 
 func legacyEnding(ending mcptt.Ending) legacy.Ending {

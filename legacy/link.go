@@ -17,6 +17,12 @@ type Link interface {
 	Answers(user string) bool
 	// Offer presents a private call. It returns nil if the link cannot take it after all.
 	Offer(Offer, Call) Leg
+	// Obey presents the call that a user is made to make by a RemoteCall. It may return nil too.
+	Obey(Notice, Call) Leg
+	// Tell shows any other request, or an outcome.
+	Tell(Notice)
+	// Locate shows a location report.
+	Locate(Located)
 }
 
 // Gateway is what a link may ask of the gateway. Its methods never block.
@@ -27,6 +33,9 @@ type Gateway interface {
 	// Call makes a private call. An error means that the request names nobody, or
 	// makes no sense; a call that is refused is told to the leg as Ended.
 	Call(Request, Leg) (Call, error)
+	// Send asks something of another user. It calls done exactly once, perhaps
+	// before it returns: with nil once the request is delivered, and ahead of its outcome.
+	Send(message Message, done func(error))
 	// ClearEmergency cancels a user's own emergency state.
 	ClearEmergency(user string) error
 }

@@ -46,6 +46,13 @@ type Users interface {
 	Reachable(ID) bool
 	// Offer presents a call. It returns nil if nobody is there after all.
 	Offer(Offer, Call) Listener
+	// Deliver shows a request or a response, and reports whether it was taken.
+	Deliver(Message) bool
+	// Obey presents the call that a user makes at another's request. It returns
+	// nil if nobody is there.
+	Obey(Message, Call) Listener
+	// Locate shows a location report to a user, or to everyone if it names none.
+	Locate(user ID, report Located)
 }
 
 // Endpoint is a SIP transport and address.

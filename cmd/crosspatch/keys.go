@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -47,26 +46,11 @@ func (f keyFolder) resolve() (kms.Options, *config.Site, error) {
 	if err != nil {
 		return kms.Options{}, nil, err
 	}
-	options := kms.Options{Dir: site.Security.Keys, ClockSkew: site.Security.ClockSkew.Duration, KMSFor: siteKMS(site)}
+	options := kms.Options{Dir: site.Security.Keys, ClockSkew: site.Security.ClockSkew.Duration, KMSFor: site.KMSFor}
 	if *f.dir != "" {
 		options.Dir = *f.dir
 	}
 	return options, site, nil
-}
-
-// siteKMS returns the site's choice of KMS for each domain.
-func siteKMS(site *config.Site) func(domain string) string {
-	return func(domain string) string {
-		if domain == site.Gateway.Domain {
-			return site.Gateway.KMS
-		}
-		for _, peer := range site.Peers {
-			if slices.Contains(peer.Domains, domain) {
-				return peer.KMS
-			}
-		}
-		return ""
-	}
 }
 
 // loadRing differs from the gateway in taking a missing folder for a mistake.

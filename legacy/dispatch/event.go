@@ -1,6 +1,10 @@
 package dispatch
 
-import "github.com/crosspatch-iwf/crosspatch/legacy"
+import (
+	"maps"
+
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+)
 
 type party struct {
 	ID        string `json:"id,omitempty"`
@@ -68,8 +72,7 @@ func callEvent(call uint32, event legacy.Event) object {
 		o["type"], o["on"], o["alert"] = "emergency", event.On, event.Alert
 		with(o, "by", partyOf(event.By))
 	case legacy.Located:
-		o["type"], o["from"] = "location", partyOf(event.Party)
-		o["location"] = location{&event.Location.Latitude, &event.Location.Longitude}
+		maps.Copy(o, locationEvent(event))
 	case legacy.Ended:
 		o["type"], o["cause"] = "ended", event.Cause
 		with(o, "status", event.Status)
@@ -77,4 +80,9 @@ func callEvent(call uint32, event legacy.Event) object {
 		with(o, "text", event.Text)
 	}
 	return o
+}
+
+func locationEvent(located legacy.Located) object {
+	place := location{&located.Location.Latitude, &located.Location.Longitude}
+	return object{"type": "location", "from": partyOf(located.Party), "location": place}
 }

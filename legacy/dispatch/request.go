@@ -33,6 +33,19 @@ type request struct {
 	On           *bool     `json:"on"`
 	OriginatedBy name      `json:"originated_by"`
 	Imminent     bool      `json:"imminent_peril"`
+
+	User    name   `json:"user"`
+	Group   name   `json:"group"`
+	Urgency string `json:"urgency"`
+	Cancel  bool   `json:"cancel"`
+	Notify  *bool  `json:"notify"`
+}
+
+func (r request) needs(field string, value name) error {
+	if value == "" {
+		return badRequest("%s needs %q", r.Type, field)
+	}
+	return nil
 }
 
 // name is a radio number or an MCPTT ID. A number may come without its quotes.
@@ -128,12 +141,4 @@ func failure(ref json.RawMessage, err error) answer {
 		a.Code = "conflict"
 	}
 	return a
-}
-
-// outcome is the answer to a request that returns nothing but its error.
-func outcome(ref json.RawMessage, err error) answer {
-	if err != nil {
-		return failure(ref, err)
-	}
-	return answer{Type: "ok", Ref: ref}
 }

@@ -42,6 +42,17 @@ func (c *console) serveRequest(message []byte) {
 	}
 }
 
+// answerLater returns the function that answers for a handler which returns errLater.
+func (c *console) answerLater(r request) func(error) {
+	return func(err error) {
+		if err != nil {
+			c.outbox.event(failure(r.Ref, err))
+		} else {
+			c.outbox.event(answer{Type: "ok", Ref: r.Ref})
+		}
+	}
+}
+
 func (c *console) dispatch(r request, ok *answer) error {
 	switch r.Type {
 	case "hello":
@@ -59,6 +70,8 @@ func (c *console) dispatch(r request, ok *answer) error {
 		return c.onCall(r, legacy.Call.Release)
 	case "emergency":
 		return c.emergency(r)
+	case "call_back", "remote_call", "select_group":
+		return c.sendMessage(r)
 	}
 	return badRequest("unknown request %.40q", r.Type)
 }
@@ -99,7 +112,7 @@ func (c *console) refuseLogin(ref json.RawMessage, err error) {
 func (c *console) speaker(r request) (string, error) {
 	switch user := string(r.From); {
 	case user == "":
-		return "", badRequest(`%s needs "from"`, r.Type)
+		return "", r.needs("from", r.From)
 	case c.login.ListenOnly:
 		return "", requestError{"forbidden", "this console may only listen"}
 	case !c.login.SpeaksFor(user):
@@ -158,7 +171,7 @@ func (c *console) emergency(r request) error {
 	}
 	change := legacy.EmergencyChange{On: *r.On, Alert: r.Alert, OriginatedBy: string(r.OriginatedBy)}
 	return c.onCall(r, func(call legacy.Call) error {
-		call.ChangeEmergency(change, func(err error) { c.outbox.event(outcome(r.Ref, err)) })
+		call.ChangeEmergency(change, c.answerLater(r))
 		return errLater
 	})
 }

@@ -52,6 +52,7 @@ type Options struct {
 
 // Server serves SIP until it is closed.
 type Server struct {
+	log           *slog.Logger
 	stack         *sipua.Stack
 	routes        *routing.Table
 	ledger        *ledger.Ledger
@@ -68,13 +69,14 @@ type Server struct {
 // Listen starts a server.
 func Listen(options Options) (*Server, error) {
 	log := cmp.Or(options.Log, slog.Default())
-	s := &Server{ledger: ledger.New(options.MaxCalls, log), ready: make(chan struct{})}
+	s := &Server{log: log, ledger: ledger.New(options.MaxCalls, log), ready: make(chan struct{})}
 	s.routes = &routing.Table{
 		Domain: options.Domain, ParticipatingPSI: options.ParticipatingPSI, ControllingPSI: options.ControllingPSI,
 		Peers: options.Peers,
 	}
 	sip := sipua.Options{
-		Admit: s.routes.Admits, OnInvite: s.onInvite, SessionExpires: options.SessionExpires,
+		Admit: s.routes.Admits, OnInvite: s.onInvite, OnRequest: s.onMessage, Methods: []string{"MESSAGE"},
+		SessionExpires: options.SessionExpires, Extensions: []string{"resource-priority"},
 		Accept: []string{body.InfoType, body.ListType, body.LocationType}, Agent: options.Agent, Log: log,
 	}
 	for _, endpoint := range options.Listen {
@@ -115,14 +117,19 @@ func (s *Server) onInvite(session *sipua.Session, request *sipua.Message) {
 // Call makes a private call. How it goes, a refusal included, is told to the listener.
 func (s *Server) Call(request mcptt.Request, listener mcptt.Listener) mcptt.Call {
 	call, run := s.participating.Originate(s.ctx, request, listener)
+	s.start(run)
+	return call
+}
+
+// start runs work on a goroutine that Close waits for.
+func (s *Server) start(work func()) {
 	s.closing.RLock()
 	defer s.closing.RUnlock()
 	if s.ctx.Err() != nil {
-		go run() // it only reports the shutdown
+		go work() // it only reports the shutdown
 	} else {
-		s.calls.Go(run)
+		s.calls.Go(work)
 	}
-	return call
 }
 
 // ClearEmergency cancels a user's own emergency state, so that their next call is a normal one.

@@ -1,8 +1,10 @@
 package body
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
@@ -24,6 +26,12 @@ const (
 	ReleaseExpiry      = "private-call-expiry"
 	ReleaseNotSelected = "not selected for call"
 	ReleaseKeyFailed   = "authentication of the MIKEY-SAKE I_MESSAGE failed"
+)
+
+// Values of the outcomes in an Info.
+const (
+	OutcomeSuccess = "success"
+	OutcomeFail    = "fail"
 )
 
 // Flag is an indicator, for which absent and false mean different things.
@@ -50,13 +58,23 @@ type Info struct {
 	RequestURI    mcptt.ID
 	CallingUser   mcptt.ID
 	CalledParty   mcptt.ID
+	CallingGroup  mcptt.ID
 	Emergency     Flag
 	Alert         Flag
 	ImminentPeril Flag
 	OriginatedBy  mcptt.ID
 
-	FunctionalAlias mcptt.ID
-	ReleaseReason   string
+	FunctionalAlias           mcptt.ID
+	ReleaseReason             string
+	RequestType, ResponseType string
+	Urgency, TimeOfRequest    string
+	NotifyRemoteUser          Flag
+	RemoteCallOutcome         string
+	GroupChangeOutcome        string
+
+	// unknown holds the other children of anyExt as we would write them, so that
+	// a document can be passed on whole.
+	unknown string
 }
 
 const (
@@ -79,6 +97,7 @@ func (i *Info) params() []field {
 		{"mcptt-request-uri", uriWrapper, &i.RequestURI},
 		{"mcptt-calling-user-id", uriWrapper, &i.CallingUser},
 		{"mcptt-called-party-id", uriWrapper, &i.CalledParty},
+		{"mcptt-calling-group-id", uriWrapper, &i.CallingGroup},
 		{"emergency-ind", booleanWrapper, &i.Emergency},
 		{"alert-ind", booleanWrapper, &i.Alert},
 		{"imminentperil-ind", booleanWrapper, &i.ImminentPeril},
@@ -91,11 +110,18 @@ func (i *Info) extensions() []field {
 	return []field{
 		{"functional-alias-URI", uriWrapper, &i.FunctionalAlias},
 		{"release-reason", plain, &i.ReleaseReason},
+		{"request-type", plain, &i.RequestType},
+		{"response-type", plain, &i.ResponseType},
+		{"urgency-ind", plain, &i.Urgency},
+		{"time-of-request", plain, &i.TimeOfRequest},
+		{"notify-remote-user", plain, &i.NotifyRemoteUser},
+		{"remotely-initiated-call-outcome", plain, &i.RemoteCallOutcome},
+		{"selected-group-change-outcome", plain, &i.GroupChangeOutcome},
 	}
 }
 
 // ParseInfo reads an mcptt-info document. It finds an element in mcptt-Params or
-// in either anyExt, and skips those that it does not know.
+// in either anyExt.
 func ParseInfo(document []byte) (Info, error) {
 	root, err := parseXML(document, "mcpttinfo")
 	if err != nil {
@@ -104,7 +130,8 @@ func ParseInfo(document []byte) (Info, error) {
 	params := root.child("mcptt-Params")
 	places := append(append([]*element{params}, params.all("anyExt")...), root.all("anyExt")...)
 	var info Info
-	for _, f := range append(info.params(), info.extensions()...) {
+	fields := append(info.params(), info.extensions()...)
+	for _, f := range fields {
 		var found *element
 		for _, place := range places {
 			found = cmp.Or(found, place.child(f.name))
@@ -114,14 +141,30 @@ func ParseInfo(document []byte) (Info, error) {
 		}
 	}
 	info.SessionType = strings.ToLower(info.SessionType)
+	info.unknown = unknownChildren(places[1:], fields)
 	return info, nil
+}
+
+func unknownChildren(parents []*element, known []field) string {
+	var out bytes.Buffer
+	for _, parent := range parents {
+		for _, child := range parent.children {
+			isKnown := func(f field) bool { return strings.EqualFold(f.name, child.name.Local) }
+			if parent.owns(child) && !slices.ContainsFunc(known, isKnown) {
+				child.write(&out)
+			}
+		}
+	}
+	return out.String()
 }
 
 // Marshal writes the document.
 func (i Info) Marshal() []byte {
 	params := newElement("mcptt-Params", elements(i.params())...)
-	if extensions := elements(i.extensions()); len(extensions) > 0 {
-		params.add(newElement("anyExt", extensions...))
+	if extensions := elements(i.extensions()); len(extensions) > 0 || i.unknown != "" {
+		anyExt := newElement("anyExt", extensions...)
+		anyExt.written = i.unknown
+		params.add(anyExt)
 	}
 	return newElement("mcpttinfo", params).document(infoNamespace)
 }

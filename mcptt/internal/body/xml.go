@@ -9,6 +9,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
+	"slices"
 	"strings"
 
 	"golang.org/x/text/encoding/ianaindex"
@@ -19,7 +21,10 @@ import (
 // ErrEncrypted says that a body uses the XML protection of TS 24.379 6.6.
 var ErrEncrypted = errors.New("XML content is encrypted")
 
-const deepestNesting = 32
+const (
+	deepestNesting = 32
+	mostAttributes = 64 // of an element; further ones are ignored
+)
 
 // element is an XML element. What we read is leniently shaped, so we walk a tree
 // rather than decode into structs.
@@ -28,6 +33,7 @@ type element struct {
 	attributes []xml.Attr
 	text       []byte
 	children   []*element
+	written    string // further children, already in XML
 }
 
 // parseXML returns the document's root, which must have the given local name.
@@ -44,7 +50,7 @@ func parseXML(document []byte, rootName string) (*element, error) {
 		}
 		switch token := token.(type) {
 		case xml.StartElement:
-			next := &element{name: token.Name, attributes: token.Attr}
+			next := &element{name: token.Name, attributes: plainAttributes(token.Attr)}
 			switch {
 			case len(open) == 0 && token.Name.Local != rootName:
 				return nil, fmt.Errorf("the root element is %.40q, not %s", token.Name.Local, rootName)
@@ -67,6 +73,19 @@ func parseXML(document []byte, rootName string) (*element, error) {
 			open = open[:len(open)-1]
 		}
 	}
+}
+
+// plainAttributes drops namespace declarations, which the decoder has applied, and
+// the prefixes of the rest. Of two that are then alike, it keeps the first.
+func plainAttributes(attributes []xml.Attr) (plain []xml.Attr) {
+	for _, attribute := range attributes[:min(len(attributes), mostAttributes)] {
+		name := attribute.Name
+		repeated := slices.ContainsFunc(plain, func(kept xml.Attr) bool { return kept.Name.Local == name.Local })
+		if name.Space != "xmlns" && name.Local != "xmlns" && isPlainName(name.Local) && !repeated {
+			plain = append(plain, xml.Attr{Name: xml.Name{Local: name.Local}, Value: attribute.Value})
+		}
+	}
+	return plain
 }
 
 // newDecoder lets a byte-order mark overrule the declared encoding.
@@ -108,13 +127,21 @@ func (e *element) all(name string) []*element {
 	}
 	var found []*element
 	for _, child := range e.children {
-		ours := child.name.Space == e.name.Space || child.name.Space == "" || e.name.Space == ""
-		if ours && strings.EqualFold(child.name.Local, name) {
+		if e.owns(child) && strings.EqualFold(child.name.Local, name) {
 			found = append(found, child)
 		}
 	}
 	return found
 }
+
+// owns reports whether a child is of the same vocabulary. Some senders declare no namespace.
+func (e *element) owns(child *element) bool {
+	return isPlainName(child.name.Local) && (child.name.Space == e.name.Space || child.name.Space == "" || e.name.Space == "")
+}
+
+var plainName = regexp.MustCompile(`^[A-Za-z_][\w.-]*$`)
+
+func isPlainName(name string) bool { return plainName.MatchString(name) }
 
 func (e *element) child(name string) *element {
 	if found := e.all(name); len(found) > 0 {
@@ -151,8 +178,7 @@ func (e *element) with(attribute, value string) *element {
 	return e
 }
 
-// document writes the element as the root of a document. Names are ours; text
-// and attribute values are escaped.
+// document writes the element as the root of a document. Text and attribute values are escaped.
 func (e *element) document(namespace string) []byte {
 	out := bytes.NewBufferString(`<?xml version="1.0" encoding="UTF-8"?>` + "\r\n")
 	e.with("xmlns", namespace).write(out)
@@ -169,7 +195,9 @@ func (e *element) write(out *bytes.Buffer) {
 	out.WriteByte('>')
 	xml.Escape(out, e.text)
 	for _, child := range e.children {
-		child.write(out)
+		if e.owns(child) {
+			child.write(out)
+		}
 	}
-	out.WriteString("</" + e.name.Local + ">")
+	out.WriteString(e.written + "</" + e.name.Local + ">")
 }

@@ -18,10 +18,9 @@ const ringMargin = 2 * time.Second
 
 // invite sends an INVITE to each target (TS 24.379 11.1.1.4.1). It fails only if none could be sent.
 func (c *call) invite(received signal.Call, request *sipua.Message) error {
-	asserted := cmp.Or(sipua.ParseValue(request.Header.Get("P-Asserted-Identity")).Text, c.Routes.ControllingPSI)
 	var err error
 	for _, target := range received.Targets {
-		err = cmp.Or(c.inviteOne(target, received, asserted), err)
+		err = cmp.Or(c.inviteOne(target, received, c.onBehalfOf(request)), err)
 	}
 	if len(c.forks) == 0 {
 		return err
@@ -29,10 +28,10 @@ func (c *call) invite(received signal.Call, request *sipua.Message) error {
 	return nil
 }
 
-func (c *call) inviteOne(target mcptt.ID, received signal.Call, asserted string) error {
-	road, found := c.Routes.ToParticipating(target)
-	if !found {
-		return signal.Refuse(404, "no MCPTT system is known for %s", target)
+func (c *call) inviteOne(target mcptt.ID, received signal.Call, header sipua.Header) error {
+	road, err := c.roadTo(target)
+	if err != nil {
+		return err
 	}
 	fork := &leg{party: mcptt.Party{ID: target}, profile: c.profileOf(target)}
 	if c.caller.floor != nil {
@@ -48,7 +47,7 @@ func (c *call) inviteOne(target mcptt.ID, received signal.Call, asserted string)
 	if received.IsFirstToAnswer() {
 		invite.Answer = mcptt.AnswerForceManual
 	}
-	content := invite.Content(signal.ServiceHeader(asserted), fork.describe(c.caller.remote.Speech, c.key))
+	content := invite.Content(header, fork.describe(c.caller.remote.Speech, c.key))
 	fork.session = c.Stack.Invite(road.Invitation(c.Routes.ControllingPSI, c.contact, content))
 	c.forks = append(c.forks, fork)
 	return nil
@@ -135,7 +134,7 @@ func (r *ringing) timedOut() mcptt.Ending {
 	if r.rang {
 		return signal.NoAnswer()
 	}
-	return signal.Ending(sipua.Ended{Reason: sipua.EndedUnreachable})
+	return signal.Silence(nil)
 }
 
 func (r *ringing) handle(next forkEvent) {

@@ -4,6 +4,7 @@
 package controlling
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"log/slog"
@@ -98,3 +99,17 @@ func (c *call) close(ending mcptt.Ending) {
 }
 
 func (c *call) identity() sipua.Header { return signal.AssertedIdentity(c.Routes.ControllingPSI) }
+
+// onBehalfOf returns the header of a request that we pass on, under its sender's
+// asserted identity (TS 24.379 11.1.1.4.1 step 4, 11.1.7.4 step 11).
+func (f *Function) onBehalfOf(request *sipua.Message) sipua.Header {
+	return signal.ServiceHeader(cmp.Or(sipua.ParseValue(request.Header.Get("P-Asserted-Identity")).Text, f.Routes.ControllingPSI))
+}
+
+func (f *Function) roadTo(user mcptt.ID) (routing.Road, error) {
+	road, found := f.Routes.ToParticipating(user)
+	if !found {
+		return road, signal.Refuse(404, "no MCPTT system is known for %s", user)
+	}
+	return road, nil
+}

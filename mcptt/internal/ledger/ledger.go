@@ -20,11 +20,12 @@ type Ledger struct {
 	limit int
 	log   *slog.Logger
 
-	mu      sync.Mutex
-	lastID  uint64
-	entries map[*Entry]struct{}
-	lines   map[mcptt.ID]int
-	freed   chan struct{} // closed and replaced whenever a line is freed
+	mu       sync.Mutex
+	lastID   uint64
+	messages int // being served
+	entries  map[*Entry]struct{}
+	lines    map[mcptt.ID]int
+	freed    chan struct{} // closed and replaced whenever a line is freed
 }
 
 // New returns a ledger that admits limit calls, and emergency calls beyond that.
@@ -64,11 +65,30 @@ func (e *Entry) Admit() error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if len(l.entries) >= l.limit && !e.summary.Emergency {
-		return signal.Overloaded(fmt.Errorf("max_calls is %d", l.limit))
+		return l.overloaded()
 	}
 	l.entries[e] = struct{}{}
 	return nil
 }
+
+// AdmitMessage counts a MESSAGE until finished is called, or returns the Ending that
+// refuses it. A new request needs room as a call does; what reports on work already
+// done has as much room again.
+func (l *Ledger) AdmitMessage(newRequest bool) (finished func(), err error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if newRequest && len(l.entries)+l.messages >= l.limit || l.messages >= 2*l.limit {
+		return nil, l.overloaded()
+	}
+	l.messages++
+	return func() {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.messages--
+	}, nil
+}
+
+func (l *Ledger) overloaded() error { return signal.Overloaded(fmt.Errorf("max_calls is %d", l.limit)) }
 
 // Update changes what the row shows.
 func (e *Entry) Update(change func(*mcptt.Summary)) {

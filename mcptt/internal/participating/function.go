@@ -1,6 +1,6 @@
 // Package participating is the participating function for the users homed here:
-// their policy, their limits, and the addressing of their calls. It keeps no
-// state of its own; each call runs on one goroutine, in package userend.
+// their policy, their limits, and the addressing of their calls and messages.
+// Each call and each message runs on one goroutine of its own.
 package participating
 
 import (
@@ -11,7 +11,7 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/userend"
 )
 
-// Function is the participating function. Its fields do not change once it serves.
+// Function is the participating function. Its exported fields do not change once it serves.
 type Function struct {
 	Stack  *sipua.Stack
 	Routes *routing.Table
@@ -20,6 +20,8 @@ type Function struct {
 	Site   *userend.Site
 	// EmergencyFallback gets an emergency call whose callee is unreachable. It may be empty.
 	EmergencyFallback mcptt.ID
+
+	inFlight inFlight
 }
 
 // localUser returns a user whom this function serves.

@@ -32,6 +32,7 @@ func (f *Function) Terminate(ctx context.Context, session *sipua.Session, reques
 	}
 	defer freeLine()
 
+	f.inFlight.delivered(mcptt.RemoteCall, user.ID, termination.Invite.Info.CallingUser)
 	termination.Session = session
 	call := userend.New(ctx, f.Site, user, entry)
 	call.Close(call.Terminate(termination))

@@ -118,6 +118,12 @@ func (t *Table) Sender(request *sipua.Message, user mcptt.ID) (*mcptt.Peer, erro
 	return nil, signal.Refuse(403, "this peer may not speak for %s", user)
 }
 
+// FromHomeOf reports whether a request comes from the peer at which a group is homed.
+func (t *Table) FromHomeOf(request *sipua.Message, group mcptt.ID) bool {
+	home := t.home(group)
+	return home != nil && admits(home, request.Source.AddrPort.Addr())
+}
+
 // IsControlling reports whether a Request-URI names our controlling function.
 // Peers often put our address in place of the domain, so the user part decides
 // wherever it can.

@@ -145,7 +145,7 @@ func (c Call) CheckPrivate() error {
 	case kind != "" && kind != body.SessionPrivate && kind != body.SessionFirstToAnswer:
 		return Refuse(403, "calls of session-type %.40s are not supported", kind)
 	case c.Info.CallingUser == "":
-		return Refuse(400, "mcptt-info has no mcptt-calling-user-id")
+		return Lacks("mcptt-calling-user-id")
 	}
 	return nil
 }

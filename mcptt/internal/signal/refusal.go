@@ -24,6 +24,14 @@ func NoAnswer() mcptt.Ending { return Refuse(480, textNoAnswer) }
 // NobodyThere is the refusal for a user whom no console or link answers for.
 func NobodyThere() mcptt.Ending { return Refuse(480, "nobody is connected for this user") }
 
+// Silence is the ending of a request that no server answered.
+func Silence(reason error) mcptt.Ending {
+	return mcptt.Ending{Cause: mcptt.CauseUnreachable, Text: "the MCPTT server does not answer", Reason: reason}
+}
+
+// Lacks is the refusal of an mcptt-info document that lacks an element.
+func Lacks(element string) mcptt.Ending { return Refuse(400, "mcptt-info has no %s", element) }
+
 // NotMCPTT is the refusal of a request that does not ask for the MCPTT service.
 func NotMCPTT() mcptt.Ending { return Refuse(403, "Accept-Contact does not name the MCPTT service") }
 

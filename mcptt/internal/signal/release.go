@@ -18,7 +18,7 @@ func Ending(ended sipua.Ended) mcptt.Ending {
 	case sipua.EndedByRefusal:
 		return Outcome(ended.Message)
 	case sipua.EndedUnreachable:
-		return mcptt.Ending{Cause: mcptt.CauseUnreachable, Text: "the MCPTT server does not answer", Reason: ended.Err}
+		return Silence(ended.Err)
 	case sipua.EndedByTimer:
 		return mcptt.Ending{Cause: mcptt.CauseTimeout, Text: "the SIP session timed out", Reason: ended.Err}
 	case sipua.EndedDialogGone:

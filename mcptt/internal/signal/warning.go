@@ -10,67 +10,58 @@ type Warning int
 
 // The warnings that we send.
 const (
-	NotFocus            Warning = 104
-	MayNotCall          Warning = 107
-	UserDeclined        Warning = 110
-	TooManyPrivateCalls Warning = 124
-	MayNotAskAuto       Warning = 125
-	MayNotAskManual     Warning = 126
-	MayNotBeCalled      Warning = 127
-	KeyFailed           Warning = 136
-	CannotDecryptXML    Warning = 140
-	UnknownUser         Warning = 141
-	NoControlling       Warning = 142
-	MayNotForceAuto     Warning = 143
-	NoCalledParty       Warning = 145
-	InfoPending         Warning = 149
-	InvalidCombination  Warning = 150
-	MayNotFirstToAnswer Warning = 156
+	NotFocus             Warning = 104
+	MayNotCall           Warning = 107
+	UserDeclined         Warning = 110
+	TooManyPrivateCalls  Warning = 124
+	MayNotAskAuto        Warning = 125
+	MayNotAskManual      Warning = 126
+	MayNotBeCalled       Warning = 127
+	KeyFailed            Warning = 136
+	CannotDecryptXML     Warning = 140
+	UnknownUser          Warning = 141
+	NoControlling        Warning = 142
+	MayNotForceAuto      Warning = 143
+	NoCalledParty        Warning = 145
+	InfoPending          Warning = 149
+	InvalidCombination   Warning = 150
+	MayNotCallBack       Warning = 151
+	MayNotCancelCallBack Warning = 152
+	MayNotSelectGroup    Warning = 155
+	MayNotFirstToAnswer  Warning = 156
+	MayNotRemoteCall     Warning = 158
 )
 
-// meaning returns the status that goes with the warning, and its text.
-func (w Warning) meaning() (status int, text string) {
-	switch w {
-	case NotFocus:
-		return 403, "isfocus not assigned"
-	case MayNotCall:
-		return 403, "user not authorised to make private calls"
-	case UserDeclined:
-		return 480, "user declined the call invitation"
-	case TooManyPrivateCalls:
-		return 486, "maximum number of private calls reached"
-	case MayNotAskAuto:
-		return 403, "user not authorised to make private call with automatic commencement"
-	case MayNotAskManual:
-		return 403, "user not authorised to make private call with manual commencement"
-	case MayNotBeCalled:
-		return 403, "user not authorised to be called in private call"
-	case KeyFailed:
-		return 488, body.ReleaseKeyFailed
-	case CannotDecryptXML:
-		return 403, "unable to decrypt XML content"
-	case UnknownUser:
-		return 404, "user unknown to the participating function"
-	case NoControlling:
-		return 404, "unable to determine the controlling function"
-	case MayNotForceAuto:
-		return 403, "not authorised to force auto answer"
-	case NoCalledParty:
-		return 403, "unable to determine called party"
-	case InfoPending:
-		return 200, "SIP INFO request pending"
-	case InvalidCombination:
-		return 403, "invalid combinations of data received in MIME body"
-	case MayNotFirstToAnswer:
-		return 403, "user not authorised to originate a first-to-answer call"
-	}
-	return 500, ""
+// warnings gives the status that goes with each warning, and its text.
+var warnings = map[Warning]struct {
+	status int
+	text   string
+}{
+	NotFocus:             {403, "isfocus not assigned"},
+	MayNotCall:           {403, "user not authorised to make private calls"},
+	UserDeclined:         {480, "user declined the call invitation"},
+	TooManyPrivateCalls:  {486, "maximum number of private calls reached"},
+	MayNotAskAuto:        {403, "user not authorised to make private call with automatic commencement"},
+	MayNotAskManual:      {403, "user not authorised to make private call with manual commencement"},
+	MayNotBeCalled:       {403, "user not authorised to be called in private call"},
+	KeyFailed:            {488, body.ReleaseKeyFailed},
+	CannotDecryptXML:     {403, "unable to decrypt XML content"},
+	UnknownUser:          {404, "user unknown to the participating function"},
+	NoControlling:        {404, "unable to determine the controlling function"},
+	MayNotForceAuto:      {403, "not authorised to force auto answer"},
+	NoCalledParty:        {403, "unable to determine called party"},
+	InfoPending:          {200, "SIP INFO request pending"},
+	InvalidCombination:   {403, "invalid combinations of data received in MIME body"},
+	MayNotCallBack:       {403, "user not authorised to make a private call call-back request"},
+	MayNotCancelCallBack: {403, "user not authorised to make a private call call-back cancel request"},
+	MayNotSelectGroup:    {403, "user not authorised to change user's selected group"},
+	MayNotFirstToAnswer:  {403, "user not authorised to originate a first-to-answer call"},
+	MayNotRemoteCall:     {403, "user not authorised to request a remotely initiated private call"},
 }
 
 // Ending returns the refusal that carries the warning.
 func (w Warning) Ending() mcptt.Ending {
-	status, text := w.meaning()
-	return classify(status, int(w), text)
+	return classify(warnings[w].status, int(w), warnings[w].text)
 }
 
 // Because is Ending with a reason that only the log sees.

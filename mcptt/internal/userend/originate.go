@@ -79,6 +79,9 @@ func (c *Call) invite(o Origination) (*sipua.Message, error) {
 	c.entry.Update(func(s *mcptt.Summary) {
 		s.Callees, s.Encrypted, s.Floor = request.To, c.key.encrypted(), !request.NoFloor
 	})
+	if c.ctx.Err() != nil {
+		return nil, c.cancelled()
+	}
 	c.session = o.Invite(c.describeCall(request), c.writeOffer())
 	return c.awaitAnswer()
 }
@@ -112,10 +115,9 @@ func (c *Call) awaitAnswer() (*sipua.Message, error) {
 			if rang {
 				return nil, mcptt.Ending{Cause: mcptt.CauseNoAnswer}
 			}
-			return nil, signal.Ending(sipua.Ended{Reason: sipua.EndedUnreachable})
+			return nil, signal.Silence(nil)
 		case <-c.ctx.Done():
-			cancelled := mcptt.Ending{Cause: mcptt.CauseCancelled}
-			return nil, c.endedHere(cancelled, cancelled)
+			return nil, c.cancelled()
 		case event := <-c.session.Events():
 			if accepted, ok := event.(sipua.Accepted); ok {
 				return accepted.Message, nil
@@ -132,6 +134,11 @@ func (c *Call) awaitAnswer() (*sipua.Message, error) {
 			}
 		}
 	}
+}
+
+func (c *Call) cancelled() mcptt.Ending {
+	cancelled := mcptt.Ending{Cause: mcptt.CauseCancelled}
+	return c.endedHere(cancelled, cancelled)
 }
 
 // acceptAnswer reads the 200.

@@ -1,0 +1,64 @@
+package server
+
+import (
+	"context"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+// Send sends one user's request to another. It calls done exactly once, from another
+// goroutine: with nil when the request is delivered, or with the mcptt.Ending that refuses it.
+func (s *Server) Send(message mcptt.Message, done func(error)) {
+	s.start(func() { s.participating.Send(s.ctx, message, done) })
+}
+
+func (s *Server) onMessage(request sipua.Incoming) {
+	<-s.ready
+	act, err := s.serveMessage(request.Message)
+	if err != nil {
+		s.log.Info("MESSAGE refused", "source", request.Source, "cause", err)
+		request.Respond(signal.Response(signal.AsEnding(err), s.routes.Domain))
+		return
+	}
+	request.Respond(200, sipua.Content{})
+	if act != nil {
+		act(s.ctx)
+	}
+}
+
+// serveMessage returns what is left to do after the 200, if anything.
+func (s *Server) serveMessage(request *sipua.Message) (act func(context.Context), err error) {
+	message, err := signal.ReadMessage(request.Content)
+	if err != nil {
+		return nil, err
+	}
+	if !request.FromSelf {
+		finished, err := s.ledger.AdmitMessage(message.Kind == signal.UserService && !message.Response)
+		if err != nil {
+			return nil, err
+		}
+		defer finished()
+	}
+	switch {
+	case message.Kind == signal.MBMSListeningStatus:
+		return nil, signal.Refuse(403, "no MBMS bearer is offered")
+	case message.Kind == signal.EmergencyNotification:
+		return nil, signal.Refuse(403, "emergency alerts are not supported")
+	case message.Kind == signal.LocationReport:
+		return nil, s.participating.Locate(request, message)
+	case s.routes.IsControlling(request.RequestURI) && !s.isForUser(message):
+		return nil, s.controlling.Forward(s.ctx, request, message)
+	default:
+		return s.participating.Deliver(request, message)
+	}
+}
+
+// isForUser recognises what a controlling function has already forwarded, since a
+// peer may reach both our functions under one PSI.
+func (s *Server) isForUser(message signal.Message) bool {
+	info := message.Info
+	return len(message.Targets) == 0 && s.routes.HomedHere(info.RequestURI) &&
+		(message.Service != mcptt.SelectGroup || info.CallingGroup != "")
+}
