@@ -11,19 +11,33 @@ type checker struct {
 	site *Site
 }
 
+// checkSite passes over a check that reads a refused key, whose stand-in would
+// only make its neighbours look wrong too.
 func checkSite(f *file, site *Site) {
 	c := checker{f, site}
-	c.listeners()
-	c.peers()
+	if c.sound("sip.listen", "http.listen", "http.insecure") {
+		c.listeners()
+	}
+	if c.sound("gateway.psi", "gateway.controlling_psi") && strings.EqualFold(site.Gateway.PSI, site.Gateway.ControllingPSI) {
+		c.fault("gateway.controlling_psi", "must differ from gateway.psi")
+	}
+	if c.sound("peer.name", "peer.domains", "peer.servers", "sip.listen") {
+		c.peers()
+	}
+	if c.sound("console.name", "console.token") {
+		c.logins()
+	}
+	if !c.sound("gateway.domain", "peer.domains", "user.id", "user.mcptt_id", "range.ids", "range.mcptt_id") {
+		return
+	}
 	c.users()
 	c.ranges()
-	c.groups()
-	c.consoles()
 	if id := site.Gateway.EmergencyFallback; id != "" {
 		c.localUser("gateway.emergency_fallback", id)
 	}
-	if strings.EqualFold(site.Gateway.PSI, site.Gateway.ControllingPSI) {
-		c.fault("gateway.controlling_psi", "must differ from gateway.psi")
+	if c.sound("group.id", "group.mcptt_id") {
+		c.groups()
+		c.consoles()
 	}
 }
 
@@ -33,10 +47,14 @@ type claims[T comparable] map[T]string
 // claim faults the second use of a value. It shows what, not the value, which may be secret.
 func claim[T comparable](c checker, taken claims[T], value T, row, key, what string) {
 	if first, used := taken[value]; used {
-		c.fault(row+", "+key, "%s is already used by %s", what, first)
+		c.repeated(row+", "+key, what, first)
 		return
 	}
 	taken[value] = row
+}
+
+func (c checker) repeated(place, what, first string) {
+	c.fault(place, "%s is already used by %s: change one of them", what, first)
 }
 
 func (c checker) listeners() {
@@ -49,10 +67,10 @@ func (c checker) listeners() {
 			continue
 		}
 		if slices.Contains(sip[:i], listener) {
-			c.fault("sip.listen", "%v is listed twice", listener)
+			c.fault("sip.listen", "%v is listed twice: remove one", listener)
 		}
 		if listener == (Endpoint{"tcp", web.Listen}) {
-			c.fault("http.listen", "%v is already used by sip.listen", web.Listen)
+			c.repeated("http.listen", web.Listen.String(), "sip.listen")
 		}
 	}
 	if !web.Listen.Addr().IsLoopback() && !web.Insecure {
@@ -77,7 +95,7 @@ func (c checker) peers() {
 		}
 		for _, server := range peer.Servers {
 			if server.AddrPort.Port() == 0 || server.AddrPort.Addr().IsUnspecified() {
-				c.fault(row+", servers", "%v is not an address that can be called", server)
+				c.fault(row+", servers", "%v is not an address that can be called: give the server's own IP address and port", server)
 			} else if !slices.ContainsFunc(c.site.SIP.Listen, server.sameKind) {
 				c.fault(row+", servers", "%v needs a %s:// address of the same IP version in sip.listen", server, server.Transport)
 			}
@@ -91,18 +109,18 @@ func (c checker) users() {
 	site.index = index{make(map[string]int, len(site.Users)), make(map[address]int, len(site.Users))}
 	for i, user := range site.Users {
 		if first, used := site.index.byNumber[user.ID]; used {
-			c.fault(rowName("user", i)+", id", "%s is already used by %s", user.ID, rowName("user", first))
+			c.repeated(rowName("user", i)+", id", user.ID, rowName("user", first))
 			continue
 		}
 		if first, used := site.index.byAddress[addressOf(user.MCPTTID)]; used {
-			c.fault(rowName("user", i)+", mcptt_id", "%s is already used by %s", user.MCPTTID, rowName("user", first))
+			c.repeated(rowName("user", i)+", mcptt_id", user.MCPTTID, rowName("user", first))
 		}
 		site.index.byNumber[user.ID], site.index.byAddress[addressOf(user.MCPTTID)] = i, i
 		c.hasHome("user", i, user.MCPTTID)
 	}
 	for i, user := range site.Users {
 		if other, used := site.rangeUserAt(addressOf(user.MCPTTID)); used {
-			c.fault(rowName("user", i)+", mcptt_id", "%s already belongs to %s of a [[range]]", user.MCPTTID, other.ID)
+			c.repeated(rowName("user", i)+", mcptt_id", user.MCPTTID, other.ID+" of a [[range]]")
 		}
 	}
 }
@@ -112,9 +130,9 @@ func (c checker) ranges() {
 		c.hasHome("range", i, block.MCPTTID)
 		for j, earlier := range c.site.Ranges[:i] {
 			if block.IDs.overlaps(earlier.IDs) {
-				c.fault(rowName("range", i)+", ids", "%v overlaps %v of %s", block.IDs, earlier.IDs, rowName("range", j))
+				c.fault(rowName("range", i)+", ids", "%v overlaps %v of %s: shorten one of them", block.IDs, earlier.IDs, rowName("range", j))
 			} else if block.endsIn(earlier) || earlier.endsIn(block) {
-				c.fault(rowName("range", i)+", mcptt_id", "gives the same MCPTT IDs as %s", rowName("range", j))
+				c.fault(rowName("range", i)+", mcptt_id", "gives the same MCPTT IDs as %s: change one of them", rowName("range", j))
 			}
 		}
 	}
@@ -134,13 +152,13 @@ func (c checker) groups() {
 		claim(c, numbers, group.ID, row, "id", group.ID)
 		claim(c, addresses, addressOf(group.MCPTTID), row, "mcptt_id", group.MCPTTID)
 		if user, used := c.site.UserByMCPTTID(group.MCPTTID); used {
-			c.fault(row+", mcptt_id", "%s already belongs to the user %s", group.MCPTTID, user.ID)
+			c.repeated(row+", mcptt_id", group.MCPTTID, "the user "+user.ID)
 		}
 		c.hasHome("group", i, group.MCPTTID)
 	}
 }
 
-func (c checker) consoles() {
+func (c checker) logins() {
 	names, tokens := claims[string]{}, claims[string]{}
 	if web := c.site.HTTP; web.AdminToken.IsSet() {
 		tokens[web.AdminToken.Reveal()] = "http.admin_token"
@@ -152,16 +170,22 @@ func (c checker) consoles() {
 		row := rowName("console", i)
 		claim(c, names, console.Name, row, "name", "the name "+console.Name)
 		claim(c, tokens, console.Token.Reveal(), row, "token", "this token")
+	}
+}
+
+func (c checker) consoles() {
+	for i, console := range c.site.Consoles {
+		row := rowName("console", i)
 		for _, numbers := range console.Users {
 			if numbers.Len() == 1 {
 				c.localUser(row+", users", numbers.At(0))
 			} else if !c.holdsAnyUser(numbers) {
-				c.fault(row+", users", "no [[user]] or [[range]] has a number in %v", numbers)
+				c.fault(row+", users", "no [[user]] or [[range]] has a number in %v: add one", numbers)
 			}
 		}
 		for _, id := range console.Groups {
 			if !slices.ContainsFunc(c.site.Groups, func(group Group) bool { return group.ID == id }) {
-				c.fault(row+", groups", "no [[group]] has the number %s", id)
+				c.fault(row+", groups", "no [[group]] has the number %s: add one", id)
 			}
 		}
 	}
@@ -175,15 +199,15 @@ func (c checker) holdsAnyUser(numbers Numbers) bool {
 func (c checker) localUser(place, id string) {
 	user, known := c.site.User(id)
 	if !known {
-		c.fault(place, "no [[user]] or [[range]] has the number %s", id)
+		c.fault(place, "no [[user]] or [[range]] has the number %s: add one", id)
 	} else if !c.site.HomedHere(user.MCPTTID) {
-		c.fault(place, "%s is %s, who is not homed here", id, user.MCPTTID)
+		c.fault(place, "%s is %s, who is not homed here: name a user in gateway.domain", id, user.MCPTTID)
 	}
 }
 
 func (c checker) hasHome(table string, index int, uri string) {
 	if _, atPeer := c.site.peerOf(uri); !atPeer && !c.site.HomedHere(uri) {
 		c.fault(rowName(table, index)+", mcptt_id",
-			"the domain of %s is neither gateway.domain nor in the domains of a [[peer]]", uri)
+			"the domain of %s is neither gateway.domain nor in the domains of a [[peer]]: correct it, or add it there", uri)
 	}
 }

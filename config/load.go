@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"strings"
 	"time"
 
 	"github.com/BurntSushi/toml"
@@ -21,34 +20,14 @@ func Load(path string) (*Site, error) {
 	if _, err := toml.Decode(text, &values); err != nil {
 		return nil, syntaxFault(path, text, err)
 	}
-	f := &file{path: path}
-	site := readSite(f.newTable("", values))
+	f := &file{path: path, refused: map[string]bool{}}
+	site := readSite(f.newTable("", "", values))
 	f.reportUnknownKeys()
-	// A value that was refused would only make its neighbours look wrong too.
-	if len(f.faults) == 0 {
-		checkSite(f, site)
-	}
+	checkSite(f, site)
 	if len(f.faults) > 0 {
 		return nil, errors.Join(f.faults...)
 	}
 	return site, nil
-}
-
-// syntaxFault withholds the parser's own words for a line that may hold a
-// secret, because they quote what it found there.
-func syntaxFault(path, text string, err error) error {
-	parse, ok := errors.AsType[toml.ParseError](err)
-	if !ok {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	message, lines := parse.Message, strings.Split(text, "\n")
-	line := lines[min(max(parse.Position.Line, 1), len(lines))-1]
-	for _, word := range []string{"token", "key ", "key=", "rand"} {
-		if strings.Contains(line, word) {
-			message = `this is not valid TOML; write each secret once, as name = "value"`
-		}
-	}
-	return fmt.Errorf("%s: line %d: %s", path, parse.Position.Line, message)
 }
 
 func readSite(t *table) *Site {
@@ -106,7 +85,7 @@ var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
 func readSIP(t *table) SIP {
 	if _, present := t.take("client_listen"); present {
-		t.fault("client_listen", "serving MCPTT handsets is not supported")
+		t.fault("client_listen", "serving MCPTT handsets is not supported: remove this key")
 	}
 	standard := netip.AddrPortFrom(loopback, 5060)
 	priority := t.table("resource_priority")
@@ -125,10 +104,10 @@ func readMedia(t *table) Media {
 	return Media{
 		Address: value(t, "address", loopback, func(text string) (netip.Addr, error) {
 			address, err := netip.ParseAddr(text)
-			if err != nil || address.IsUnspecified() || address.IsMulticast() {
+			if address = address.Unmap(); err != nil || address.IsUnspecified() || address.IsMulticast() || address.Zone() != "" {
 				return address, errors.New("it must be one IP address of this machine, since peers send voice to it")
 			}
-			return address.Unmap(), nil
+			return address, nil
 		}),
 		Ports: value(t, "ports", PortRange{20000, 29999}, parsePortRange),
 	}

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // Secret is a token or a key. No way of printing it shows its value.
@@ -54,13 +56,13 @@ func (t *table) secret(key string) (string, bool) {
 	if path, ok := strings.CutPrefix(text, "file:"); ok {
 		content, err := readText(t.file.resolve(path))
 		if err != nil {
-			t.fault(key, "%v", err)
+			t.fault(key, "%v; a relative path starts at the site file's folder", err)
 			return "", false
 		}
 		text = content
 	} else if name, ok := strings.CutPrefix(text, "env:"); ok {
 		if text, ok = os.LookupEnv(name); !ok {
-			t.fault(key, "the environment variable %q is not set", name)
+			t.fault(key, "the environment variable %q is not set: set it, or use \"file:PATH\"", name)
 			return "", false
 		}
 	}
@@ -72,8 +74,12 @@ func (t *table) token(key string) Secret {
 	if !ok {
 		return Secret{}
 	}
-	if len(token) < shortestToken {
-		t.fault(key, "has %d characters, and a token needs %d or more", len(token), shortestToken)
+	if length := utf8.RuneCountInString(token); length < shortestToken {
+		t.fault(key, "has %d characters, and a token needs %d or more", length, shortestToken)
+		return Secret{}
+	}
+	if strings.ContainsFunc(token, unicode.IsControl) {
+		t.fault(key, "holds a line break or another control character: keep only the token, on one line")
 		return Secret{}
 	}
 	return Secret{&token}

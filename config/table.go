@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,9 +15,18 @@ import (
 
 // file gathers the faults of one site file, so that they are reported together.
 type file struct {
-	path   string
-	tables []*table
-	faults []error
+	path    string
+	tables  []*table
+	faults  []error
+	refused map[string]bool // keys and tables, without row numbers: "user.id"
+}
+
+// sound reports whether none of the keys, in any row, was missing or refused.
+func (f *file) sound(keys ...string) bool {
+	return !slices.ContainsFunc(keys, func(key string) bool {
+		table, _, _ := strings.Cut(key, ".")
+		return f.refused[key] || f.refused[table]
+	})
 }
 
 func (f *file) fault(place, format string, args ...any) {
@@ -31,8 +41,8 @@ func (f *file) resolve(path string) string {
 	return filepath.Join(filepath.Dir(f.path), path)
 }
 
-func (f *file) newTable(prefix string, values map[string]any) *table {
-	t := &table{file: f, prefix: prefix, unread: values}
+func (f *file) newTable(name, prefix string, values map[string]any) *table {
+	t := &table{file: f, name: name, prefix: prefix, unread: values}
 	f.tables = append(f.tables, t)
 	return t
 }
@@ -51,12 +61,16 @@ func (f *file) reportUnknownKeys() {
 // number as nanoseconds.
 type table struct {
 	file   *file
+	name   string // put before a key in file.refused: "gateway." or "user."
 	prefix string // put before a key in a fault: "gateway." or "[[user]] 2, "
 	unread map[string]any
 	known  []string
 }
 
-func (t *table) fault(key, format string, args ...any) { t.file.fault(t.prefix+key, format, args...) }
+func (t *table) fault(key, format string, args ...any) {
+	t.file.refused[t.name+key] = true
+	t.file.fault(t.prefix+key, format, args...)
+}
 
 func (t *table) has(key string) bool {
 	t.know(key)
@@ -80,7 +94,10 @@ func (t *table) take(key string) (any, bool) {
 func (t *table) require(keys ...string) {
 	for _, key := range keys {
 		if !t.has(key) {
-			t.fault(key, "is missing")
+			t.fault(key, "is missing: add %s = …", key)
+		} else if text, isText := t.unread[key].(string); isText && strings.TrimSpace(text) == "" {
+			t.fault(key, "is empty: give it a value")
+			delete(t.unread, key)
 		}
 	}
 }
@@ -91,7 +108,7 @@ func (t *table) table(key string) *table {
 	if present && !isTable {
 		t.fault(key, "must be a table: [%s], or %s = { … }", key, key)
 	}
-	return t.file.newTable(t.prefix+key+".", values)
+	return t.file.newTable(t.name+key+".", t.prefix+key+".", values)
 }
 
 // rows reads each [[key]] table.
@@ -111,7 +128,7 @@ func rows[T any](t *table, key string, read func(*table) T) []T {
 		return results
 	}
 	for i, values := range tables {
-		results = append(results, read(t.file.newTable(rowName(key, i)+", ", values)))
+		results = append(results, read(t.file.newTable(key+".", rowName(key, i)+", ", values)))
 	}
 	return results
 }
@@ -164,9 +181,19 @@ func parseItem[T any](t *table, key string, raw any, parse func(string) (T, erro
 	}
 	parsed, err := parse(text)
 	if err != nil {
-		t.fault(key, "%q will not do: %v", text, err)
+		t.fault(key, "%s will not do: %v", shown(text), err)
 	}
 	return parsed, err == nil
+}
+
+// bareSecret matches what may be a key or a token that was put in the wrong place.
+var bareSecret = regexp.MustCompile(`^[\w+/= -]{16,}$`)
+
+func shown(text string) string {
+	if bareSecret.MatchString(text) {
+		return fmt.Sprintf("this value of %d characters", len(text))
+	}
+	return fmt.Sprintf("%.300q", text)
 }
 
 // parseText catches the tab or line break that a backslash in a Windows path turns into.

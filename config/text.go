@@ -2,6 +2,7 @@ package config
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -30,10 +31,51 @@ func readText(path string) (string, error) {
 	if len(content) > largestFile {
 		return "", fmt.Errorf("%s is larger than %d MB", path, largestFile>>20)
 	}
-	if content, err = encodingOf(content).NewDecoder().Bytes(content); err != nil {
+	text, err := decodeText(content)
+	if err != nil {
 		return "", fmt.Errorf("%s: %w", path, err)
 	}
-	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(content)), nil
+	return text, nil
+}
+
+func decodeText(content []byte) (string, error) {
+	charset := encodingOf(content)
+	if charset == charmap.Windows1252 {
+		if err := checkWestern(content); err != nil {
+			return "", err
+		}
+	}
+	text, err := charset.NewDecoder().Bytes(content)
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text)), err
+}
+
+// Western text has few accented letters in a row; other alphabets have little else.
+const mostAccentsInARow = 3
+
+// checkWestern refuses to read as Windows-1252 what is more likely another code
+// page, or UTF-8 with a stray byte. It names the first line that is not UTF-8.
+func checkWestern(content []byte) error {
+	western, line, firstBad, run := true, 1, 0, 0
+	for len(content) > 0 {
+		r, size := utf8.DecodeRune(content)
+		switch {
+		case size > 1:
+			western = false
+		case r == utf8.RuneError:
+			run++
+			firstBad = cmp.Or(firstBad, line)
+			western = western && run <= mostAccentsInARow && charmap.Windows1252.DecodeByte(content[0]) != utf8.RuneError
+		case r == '\n':
+			line, run = line+1, 0
+		default:
+			run = 0
+		}
+		content = content[size:]
+	}
+	if !western {
+		return fmt.Errorf("line %d: this is not UTF-8, and its encoding cannot be told: save the file as UTF-8", firstBad)
+	}
+	return nil
 }
 
 func encodingOf(content []byte) encoding.Encoding {

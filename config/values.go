@@ -66,7 +66,7 @@ func parseAddrPort(text string) (netip.AddrPort, error) {
 
 func parseNetwork(text string) (netip.Prefix, error) {
 	if address, err := netip.ParseAddr(text); err == nil {
-		return address.Prefix(address.BitLen())
+		return address.Unmap().Prefix(address.Unmap().BitLen())
 	}
 	network, err := netip.ParsePrefix(text)
 	if err != nil {
