@@ -21,13 +21,15 @@ const longestID = 255
 func ParseID(text string) (ID, error) {
 	text = strings.TrimSpace(text)
 	if strings.HasPrefix(text, "<") && strings.HasSuffix(text, ">") {
-		text = text[1 : len(text)-1]
+		text = strings.TrimSpace(text[1 : len(text)-1])
 	}
 	unfit := func(r rune) bool { return !unicode.IsPrint(r) || strings.ContainsRune(` <>"`, r) }
+	// A scheme, a user and a host may not be empty.
+	hollow := !strings.ContainsAny(text, ":@") || strings.Trim(text, ":@") != text || strings.Contains(text, ":@")
 	switch {
 	case len(text) > longestID:
 		return "", fmt.Errorf("an MCPTT ID of %d bytes is longer than %d", len(text), longestID)
-	case !strings.ContainsAny(text, ":@"), !utf8.ValidString(text), strings.ContainsFunc(text, unfit):
+	case hollow, !utf8.ValidString(text), strings.ContainsFunc(text, unfit):
 		return "", fmt.Errorf("%q is not an MCPTT ID", text)
 	}
 	return ID(text), nil
@@ -36,7 +38,9 @@ func ParseID(text string) (ID, error) {
 // Domain returns the domain at which the ID is homed, in lower case.
 func (id ID) Domain() string {
 	_, host, _ := strings.Cut(string(id), "@")
-	if end := strings.IndexAny(host, ":;?"); end >= 0 {
+	if end := strings.IndexByte(host, ']'); end >= 0 && host[0] == '[' {
+		host = host[:end+1] // an IPv6 address, whose colons start no port
+	} else if end := strings.IndexAny(host, ":;?"); end >= 0 {
 		host = host[:end]
 	}
 	return strings.ToLower(host)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 )
@@ -37,7 +38,7 @@ func ParseReport(document []byte) (*Report, error) {
 	if found == nil {
 		return nil, nil
 	}
-	report := &Report{Emergency: found.attribute("ReportType") == "Emergency"}
+	report := &Report{Emergency: strings.EqualFold(found.attribute("ReportType"), "Emergency")}
 	point := found.child("CurrentLocation").child("CurrentCoordinate")
 	if point == nil {
 		return report, nil

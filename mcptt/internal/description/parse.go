@@ -74,6 +74,9 @@ func tidy(text string) (string, Layout) {
 		switch words := strings.Fields(value); {
 		case len(words) == 0:
 		case kind == "c":
+			for i := range words[:len(words)-1] {
+				words[i] = strings.ToUpper(words[i])
+			}
 			connection = "c=" + strings.Join(words, " ") + "\r\n"
 		case kind == "a":
 			attributes.WriteString("a=" + strings.Join(words, " ") + "\r\n")
@@ -121,8 +124,8 @@ func (s *Session) readSpeech(whole *sdp.SessionDescription, media *sdp.MediaDesc
 	for _, attribute := range media.Attributes {
 		switch strings.ToLower(attribute.Key) {
 		case "rtcp": // RFC 3605
-			port, _, _ := strings.Cut(attribute.Value, " ")
-			if number, err := strconv.ParseUint(port, 10, 16); err == nil {
+			port, _, _ := strings.Cut(strings.TrimSpace(attribute.Value), " ")
+			if number, err := strconv.ParseUint(port, 10, 16); err == nil && number != 0 {
 				speech.RTCP = netip.AddrPortFrom(speech.RTP.Addr(), uint16(number))
 			}
 		case "rtpmap", "fmtp", "ptime", "maxptime":

@@ -62,7 +62,7 @@ func (p *Private) Request(alert bool) {
 // ownAlert says that it cancels this user's alert too.
 func (p *Private) Cancel(ownAlert bool) {
 	p.MEPP = CancelPending
-	if ownAlert && p.MPEA == AlertInitiated {
+	if ownAlert && p.MPEA != NoAlert {
 		p.MPEA = AlertCancelPending
 	}
 }
@@ -70,23 +70,25 @@ func (p *Private) Cancel(ownAlert bool) {
 // Accepted is the 2xx to a Request or a Cancel (6.2.8.3.4). With warning 149,
 // an INFO will say what became of the alert.
 func (p *Private) Accepted(infoPending bool) {
-	if p.MEPC == Requested {
+	requested := p.MEPC == Requested
+	if requested {
 		p.MEPP, p.MEPC = InProgress, Granted
 	} else {
 		p.MEPP, p.MEPC = NoEmergency, Capable
 	}
 	switch {
 	case infoPending:
-	case p.MPEA == AlertConfirmPending:
+	case p.MPEA == AlertConfirmPending && requested:
 		p.MPEA = AlertInitiated
-	case p.MPEA == AlertCancelPending:
+	case p.MPEA == AlertCancelPending && !requested:
 		p.MPEA = NoAlert
 	}
 }
 
 // Refused is a 4xx to 6xx to a Request or a Cancel (6.2.8.3.5).
 func (p *Private) Refused() {
-	if p.MEPC == Requested {
+	requested := p.MEPC == Requested
+	if requested {
 		p.MEPC = Capable
 	}
 	switch p.MEPP {
@@ -95,10 +97,10 @@ func (p *Private) Refused() {
 	case CancelPending:
 		p.MEPP = InProgress
 	}
-	switch p.MPEA {
-	case AlertConfirmPending:
+	switch {
+	case p.MPEA == AlertConfirmPending && requested:
 		p.MPEA = NoAlert
-	case AlertCancelPending:
+	case p.MPEA == AlertCancelPending && !requested:
 		p.MPEA = AlertInitiated
 	}
 }

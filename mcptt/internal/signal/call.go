@@ -111,11 +111,13 @@ func (c Call) Content(header sipua.Header, sdp []byte) sipua.Content {
 // commencement lets Priv-Answer-Mode win (RFC 5373 4.1).
 func commencement(header sipua.Header) mcptt.Commencement {
 	read := func(name string, auto, manual mcptt.Commencement) mcptt.Commencement {
-		switch strings.ToLower(sipua.ParseValue(header.Get(name)).Text) {
-		case "auto", "automatic":
-			return auto
-		case "manual":
-			return manual
+		for _, value := range header.List(name) {
+			switch strings.ToLower(sipua.ParseValue(value).Text) {
+			case "auto", "automatic":
+				return auto
+			case "manual":
+				return manual
+			}
 		}
 		return 0
 	}

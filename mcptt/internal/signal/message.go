@@ -86,7 +86,7 @@ func (m *Message) classifyService() error {
 			return nil
 		}
 	}
-	return Refuse(403, "%.60s is not supported", name)
+	return Refuse(403, "the service %.60s is not supported", name)
 }
 
 // ForUser returns a user service as it reaches the terminating participating function.

@@ -2,6 +2,7 @@ package signal
 
 import (
 	"errors"
+	"strings"
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
@@ -32,10 +33,11 @@ func Ending(ended sipua.Ended) mcptt.Ending {
 func released(bye *sipua.Message) mcptt.Ending {
 	info, _ := body.ParseInfo(bye.Part(body.InfoType))
 	ending := mcptt.Ending{Cause: mcptt.CauseNormal, Text: info.ReleaseReason}
-	switch info.ReleaseReason {
+	// Some senders put right the specification's spelling of SAKKE.
+	switch reason := strings.Replace(strings.ToLower(info.ReleaseReason), "sakke", "sake", 1); reason {
 	case body.ReleaseNotSelected:
 		ending.Cause = mcptt.CauseAnsweredElsewhere
-	case body.ReleaseKeyFailed:
+	case strings.ToLower(body.ReleaseKeyFailed):
 		ending.Cause = mcptt.CauseSecurity
 	case body.ReleaseExpiry:
 		ending.Cause = mcptt.CauseTimeout

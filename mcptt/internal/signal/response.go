@@ -3,6 +3,7 @@ package signal
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -34,7 +35,10 @@ func classify(status, warning int, text string) mcptt.Ending {
 	return mcptt.Ending{Cause: cause, Status: status, Warning: warning, Text: text}
 }
 
-const retryAfterSeconds = "2"
+const (
+	retryAfterSeconds = "2"
+	longestWarning    = 300 // characters; a text may quote what a peer sent
+)
 
 // Response returns the final response that tells an ending. host names us in its Warning.
 func Response(ending mcptt.Ending, host string) (int, sipua.Content) {
@@ -49,7 +53,7 @@ func Response(ending mcptt.Ending, host string) (int, sipua.Content) {
 		status = 480
 	}
 	var content sipua.Content
-	if text := ending.Text; ending.Warning != 0 {
+	if text := fmt.Sprintf("%.*s", longestWarning, ending.Text); ending.Warning != 0 {
 		content.Header.Add("Warning", "399 "+host+" "+sipua.Quote(fmt.Sprintf("%d %s", ending.Warning, text)))
 	} else if text != "" {
 		content.Header.Add("Warning", "399 "+host+" "+sipua.Quote(text))
@@ -67,9 +71,13 @@ var (
 	escapePattern   = regexp.MustCompile(`\\(.)`)
 )
 
-// Outcome reads a final response. Of several warnings, the first numbered one counts.
+// Outcome reads a final response. Of several warnings, one that we act on counts,
+// or else the first that has a number.
 func Outcome(response *sipua.Message) mcptt.Ending {
-	var unnumbered string
+	var (
+		number int
+		chosen string
+	)
 	for _, value := range response.Header.List("Warning") {
 		parts := warningPattern.FindStringSubmatch(value)
 		if parts == nil {
@@ -77,12 +85,16 @@ func Outcome(response *sipua.Message) mcptt.Ending {
 		}
 		text := strings.ToValidUTF8(escapePattern.ReplaceAllString(parts[2], "$1"), "?")
 		if numbered := numberedPattern.FindStringSubmatch(text); numbered != nil && parts[1] == "399" {
-			number, _ := strconv.Atoi(numbered[1])
-			return classify(response.Status, number, numbered[2])
-		}
-		if unnumbered == "" {
-			unnumbered = text
+			if next, _ := strconv.Atoi(numbered[1]); number == 0 || isActedOn(next) && !isActedOn(number) {
+				number, chosen = next, numbered[2]
+			}
+		} else if number == 0 && chosen == "" {
+			chosen = text
 		}
 	}
-	return classify(response.Status, 0, unnumbered)
+	return classify(response.Status, number, chosen)
+}
+
+func isActedOn(number int) bool {
+	return slices.Contains([]Warning{UserDeclined, KeyFailed, InfoPending}, Warning(number))
 }
