@@ -5,6 +5,7 @@ import (
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 )
 
@@ -19,7 +20,11 @@ func (s *Server) onMessage(request sipua.Incoming) {
 	act, err := s.serveMessage(request.Message)
 	if err != nil {
 		s.log.Info("MESSAGE refused", "source", request.Source, "cause", err)
-		request.Respond(signal.Response(signal.AsEnding(err), s.routes.Domain))
+		status, refusal := signal.Response(signal.AsEnding(err), s.routes.Domain)
+		if status == 415 { // RFC 3261 21.4.13
+			refusal.Header.Add("Accept", body.InfoType+", "+body.LocationType+", multipart/mixed")
+		}
+		request.Respond(status, refusal)
 		return
 	}
 	request.Respond(200, sipua.Content{})

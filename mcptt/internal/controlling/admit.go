@@ -21,11 +21,11 @@ func (c *call) admit(request *sipua.Message) (signal.Call, error) {
 	if !signal.AsksForMCPTT(request.Header) {
 		return invite, signal.NotMCPTT()
 	}
-	if len(invite.Targets) == 0 || len(invite.Targets) > 1 && !invite.IsFirstToAnswer() {
-		return invite, signal.NoCalledParty.Ending()
-	}
 	if err := invite.CheckPrivate(); err != nil {
 		return invite, err
+	}
+	if len(invite.Targets) == 0 || len(invite.Targets) > 1 && !invite.IsFirstToAnswer() {
+		return invite, signal.NoCalledParty.Ending()
 	}
 	caller := c.caller
 	caller.party = mcptt.Party{ID: invite.Info.CallingUser, Alias: invite.Info.FunctionalAlias}

@@ -59,7 +59,7 @@ func (c *call) acceptance(to *leg) sipua.Header {
 func (c *call) sendOwedInfo(to *leg) {
 	if to.owesInfo && (c.forwarded == nil || c.forwarded.from != to) {
 		to.owesInfo = false
-		_ = signal.Indicators(body.Info{Emergency: body.True, Alert: body.False})
+		to.session.Info(signal.Indicators(body.Info{Emergency: body.True, Alert: body.False}))
 	}
 }
 

@@ -70,7 +70,7 @@ func (c *call) onModified(from *leg, response sipua.Modified) {
 	if response.Status < 300 {
 		c.takeAnswer(from, response.Content)
 	}
-	if c.forwarded == nil { // SHIM2
+	if response.Refresh || c.forwarded == nil {
 		return
 	}
 	change := c.forwarded
