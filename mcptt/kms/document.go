@@ -10,11 +10,12 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt/mikey"
 )
 
-// A document is what a file of KMS responses holds (TS 33.180 D.3).
+// A document is what a file of KMS responses (TS 33.180 D.3) or of GKTPs holds.
 type document struct {
 	file         string
 	certificates []*certificate
 	keySets      []*keySet
+	gmks         []storedGMK
 	recognised   bool // it has a KMS message, if only an empty one
 }
 
@@ -30,15 +31,27 @@ type response struct {
 // not checked: whoever can write to the folder is trusted.
 func parseDocument(file string, data []byte) (*document, error) {
 	root, err := parseXML(data)
+	d := &document{file: file, gmks: findGKTPs(root, "")}
 	if err != nil {
-		return nil, err
+		return d.damaged(err)
 	}
-	d := &document{file: file}
 	if err := d.collect(root, response{}); err != nil {
 		return nil, err
 	}
-	if !d.recognised && len(d.certificates)+len(d.keySets) == 0 {
+	if !d.recognised && len(d.certificates)+len(d.keySets)+len(d.gmks) == 0 {
 		return nil, errors.New("holds no KmsInit, KmsCertCache or KmsKeyProv")
+	}
+	return d, nil
+}
+
+// damaged keeps the groups of a broken GKTP document keyed, where any other broken
+// document is an error.
+func (d *document) damaged(fault error) (*document, error) {
+	if len(d.gmks) == 0 {
+		return nil, fault
+	}
+	for i := range d.gmks {
+		d.gmks[i].fault = fault
 	}
 	return d, nil
 }

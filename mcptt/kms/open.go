@@ -56,10 +56,7 @@ func (r *Ring) OpenPCK(message []byte, from, to string) (mikey.Key, error) {
 // as revoked: such a message is how the other keys are withdrawn.
 func (r *Ring) Open(message []byte, options OpenOptions) (mikey.Key, error) {
 	o := &opening{OpenOptions: options, ring: r, raw: message, now: r.options.Now()}
-	for _, step := range []struct {
-		name Step
-		run  func() (finding string, err error)
-	}{
+	err := o.run([]step{
 		{StepParse, o.parse},
 		{StepInitiator, o.matchInitiator},
 		{StepResponder, o.matchResponder},
@@ -70,16 +67,30 @@ func (r *Ring) Open(message []byte, options OpenOptions) (mikey.Key, error) {
 		{StepReplay, o.enterReplay},
 		{StepDecapsulate, o.decapsulate},
 		{StepParameters, o.checkParameters},
-	} {
+	})
+	if err != nil {
+		return mikey.Key{}, err
+	}
+	return o.key, nil
+}
+
+type step struct {
+	name Step
+	run  func() (finding string, err error)
+}
+
+// run stops at the first step that fails. Any error is an *OpenError.
+func (o *opening) run(steps []step) error {
+	for _, step := range steps {
 		finding, err := step.run()
 		if err != nil {
-			return mikey.Key{}, &OpenError{Step: step.name, Err: err}
+			return &OpenError{Step: step.name, Err: err}
 		}
 		if o.Passed != nil && finding != "" {
 			o.Passed(step.name, finding)
 		}
 	}
-	return o.key, nil
+	return nil
 }
 
 // An opening is one message on its way through the steps, each of which fills in

@@ -1,6 +1,6 @@
 // Package kms keeps what key management servers have issued (TS 33.180 annex D),
-// and with it seals and opens the MIKEY-SAKKE messages that carry call keys. It
-// can also play a KMS, for tests and trials.
+// and with it seals and opens the MIKEY-SAKKE messages that carry call and group
+// keys. It can also play a KMS, for tests and trials.
 //
 // A Ring owns the state. What it read from its folder never changes; besides that
 // it holds the results of validation and the replay cache, which it guards itself.
@@ -32,8 +32,17 @@ var ErrNoKey = errors.New("no key")
 
 // Options configure a Ring.
 type Options struct {
-	// Dir holds KMS responses as *.xml. A missing or empty folder is an empty ring.
+	// Dir holds KMS responses and GKTP documents as *.xml, and the I_MESSAGEs of GMKs
+	// under any name. A missing or empty folder is an empty ring.
 	Dir string
+
+	// GroupOfFile returns the MCPTT ID of the group that a file is named after, or "".
+	// It is given the name without its extension, for a GMK that lists no group.
+	GroupOfFile func(name string) string
+
+	// IgnoreGMKStatus uses GMKs that are marked as revoked. It is for a site whose
+	// group management server writes a status of 0 for good keys, as one vendor's does.
+	IgnoreGMKStatus bool
 
 	// KMSFor returns the URI of the KMS that the site has chosen for a domain, given
 	// in lower case. Where it is nil or returns "", the KMS is the one whose
@@ -53,10 +62,14 @@ type Ring struct {
 	authorities []*authority         // in the order of first appearance
 	users       map[string][]*keySet // by canonical URI
 	replays     replayCache
+
+	groups      map[string][]GroupKey // by canonical URI; a group that is here is keyed
+	groupFaults []error
 }
 
 // Load reads and parses a folder, and leaves the costly checks to Validate. Its
-// error names each file that cannot be used, and why.
+// error names each file that cannot be used, and why. It also opens the GMKs, whose
+// faults are left for GroupKeyFaults.
 func Load(o Options) (*Ring, error) {
 	o.ClockSkew = cmp.Or(o.ClockSkew, defaultClockSkew)
 	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
@@ -70,17 +83,26 @@ func Load(o Options) (*Ring, error) {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, fmt.Errorf("key folder: %w", err)
 	}
-	r := &Ring{options: o, users: make(map[string][]*keySet), replays: replayCache{limit: maxReplayEntries}}
+	r := &Ring{
+		options: o, users: make(map[string][]*keySet), groups: make(map[string][]GroupKey),
+		replays: replayCache{limit: maxReplayEntries},
+	}
+	var gmks []storedGMK
 	var faults []error
 	for _, entry := range entries {
 		// Hidden files are the leavings of editors and archivers.
 		name := entry.Name()
-		if entry.IsDir() || strings.HasPrefix(name, ".") || !strings.EqualFold(filepath.Ext(name), ".xml") {
+		if entry.IsDir() || strings.HasPrefix(name, ".") || name == secretFileName {
 			continue
 		}
 		path := filepath.Join(o.Dir, name)
-		if err := r.addFile(path); err != nil {
+		found, err := r.addFile(path)
+		if err != nil {
 			faults = append(faults, fmt.Errorf("key file %s: %w", path, err))
+		}
+		for _, gmk := range found {
+			gmk.path = path
+			gmks = append(gmks, gmk)
 		}
 	}
 	if len(faults) > 0 {
@@ -89,23 +111,43 @@ func Load(o Options) (*Ring, error) {
 	for _, a := range r.authorities {
 		a.settle()
 	}
+	r.openGMKs(gmks)
 	return r, nil
 }
 
-func (r *Ring) addFile(path string) error {
+// addFile takes in a file's certificates and key sets, and returns its GMKs.
+func (r *Ring) addFile(path string) ([]storedGMK, error) {
 	data, err := readFile(path)
+	if message, ok := decodeMessage(data); ok {
+		return []storedGMK{{message: message}}, nil
+	}
+	if !strings.EqualFold(filepath.Ext(path), ".xml") {
+		return r.lostGMK(path, data, err), nil
+	}
 	if err != nil {
-		return err
+		return nil, err
 	}
 	d, err := parseDocument(filepath.Base(path), data)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	for _, c := range d.certificates {
 		r.addAuthority(c.kms).add(c)
 	}
 	for _, s := range d.keySets {
 		r.addKeySet(s)
+	}
+	return d.gmks, nil
+}
+
+// lostGMK returns a fault for a file that shows no I_MESSAGE, yet may be meant to.
+func (r *Ring) lostGMK(path string, data []byte, err error) []storedGMK {
+	named := r.groupOfFile(path) != ""
+	switch {
+	case err != nil && (named || errors.Is(err, fs.ErrPermission)):
+		return []storedGMK{{fault: err}}
+	case named && len(data) == 0:
+		return []storedGMK{{fault: errors.New("the file is empty")}}
 	}
 	return nil
 }

@@ -10,7 +10,18 @@ import (
 // SealPCK draws a private call key, and returns it with the signed I_MESSAGE that
 // carries it from one MCPTT ID to another (TS 33.180 7.2.2).
 func (r *Ring) SealPCK(from, to string) (mikey.Key, []byte, error) {
-	o := mikey.SealOptions{Purpose: mikey.PCK, Time: r.options.Now()}
+	return r.seal(from, to, mikey.SealOptions{Purpose: mikey.PCK})
+}
+
+// SealGMK plays a group management server, for tests and trials: it returns a GMK
+// and the I_MESSAGE that carries it to one member. A nil key is drawn anew, and
+// nil parameters are left out.
+func (r *Ring) SealGMK(from, to string, key *mikey.Key, parameters *mikey.KeyParameters) (mikey.Key, []byte, error) {
+	return r.seal(from, to, mikey.SealOptions{Purpose: mikey.GMK, Key: key, Parameters: parameters})
+}
+
+func (r *Ring) seal(from, to string, o mikey.SealOptions) (mikey.Key, []byte, error) {
+	o.Time = r.options.Now()
 	if err := r.chooseSigner(&o, from); err != nil {
 		return mikey.Key{}, nil, fmt.Errorf("%s: %w", StepInitiator, err)
 	}

@@ -45,11 +45,12 @@ func (e *element) attribute(name string) string {
 	return ""
 }
 
-// parseXML returns an element whose children are the documents in a file.
+// parseXML returns an element whose children are the documents in a file. With
+// an error it holds what came before the fault.
 func parseXML(data []byte) (*element, error) {
 	data, wide, err := fromUTF16(data)
 	if err != nil {
-		return nil, err
+		return &element{}, err
 	}
 	decoder := xml.NewDecoder(bytes.NewReader(data))
 	decoder.CharsetReader = func(label string, r io.Reader) (io.Reader, error) {
@@ -69,13 +70,13 @@ func parseXML(data []byte) (*element, error) {
 		line, _ := decoder.InputPos()
 		if err != nil {
 			// The decoder's own message can quote the text, which may be a key.
-			return nil, fmt.Errorf("line %d: not well-formed XML, or cut short", line)
+			return open[0], fmt.Errorf("line %d: not well-formed XML, or cut short", line)
 		}
 		parent := open[len(open)-1]
 		switch token := token.(type) {
 		case xml.StartElement:
 			if len(open) > maxDepth {
-				return nil, fmt.Errorf("line %d: elements are nested more than %d deep", line, maxDepth)
+				return open[0], fmt.Errorf("line %d: elements are nested more than %d deep", line, maxDepth)
 			}
 			e := &element{name: token.Name.Local, attributes: token.Attr}
 			parent.children = append(parent.children, e)

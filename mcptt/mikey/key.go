@@ -42,6 +42,7 @@ func (p Purpose) String() string {
 const (
 	CSIDInitiator = 0 // private call voice from the side that made the PCK
 	CSIDResponder = 1 // private call voice from the other side
+	CSIDGroup     = 4 // group call voice
 	CSIDFloor     = 6 // floor control
 )
 

@@ -15,6 +15,14 @@ const (
 	ExtensionKeyParameters = 7
 )
 
+// Fields of the key parameters and of their protection (TS 33.180 E.6, 8.5.4).
+const (
+	validBit, sharedBit = 1, 2 // of the status
+	encryptedBit        = 0x40 // of the message type
+	aes128GCM           = 1
+	ivSize              = 16
+)
+
 // KeyParameters are what a sender says about a key (TS 33.180 E.6).
 type KeyParameters struct {
 	Encrypted  bool // whether they travelled encrypted, as they should
@@ -59,7 +67,7 @@ func (m *Message) KeyParameters(key Key) (*KeyParameters, error) {
 // key type (1) | status (4) | activation (5) | expiry (5) | length (2) | text
 // for a GMK: length (2) | count (1) | for each group: 7b | length (2) | URI
 func parseKeyParameters(b []byte, key Key) (*KeyParameters, error) {
-	const encryptedBit, validBit, sharedBit, lastKeyType = 0x40, 1, 2, 7
+	const lastKeyType = 7
 	p := &KeyParameters{Encrypted: len(b) > 0 && b[0]&encryptedBit != 0}
 	if p.Encrypted {
 		var err error
@@ -114,7 +122,7 @@ func unixOrZero(seconds uint64) time.Time {
 //
 // The first line is the associated data.
 func decryptParameters(b []byte, key Key) ([]byte, error) {
-	const headerSize, algorithmAt, ivSize, aes128GCM = 32, 11, 16, 1
+	const headerSize, algorithmAt = 32, 11
 	r := &reader{rest: b}
 	header := r.take(headerSize)
 	r.octet()
@@ -125,11 +133,7 @@ func decryptParameters(b []byte, key Key) ([]byte, error) {
 	if header[algorithmAt] != aes128GCM {
 		return nil, fmt.Errorf("key parameters are encrypted with unknown algorithm %d", header[algorithmAt])
 	}
-	block, err := aes.NewCipher(key.dpck())
-	if err != nil {
-		return nil, err
-	}
-	gcm, err := cipher.NewGCMWithNonceSize(block, ivSize)
+	gcm, err := parametersCipher(key)
 	if err != nil {
 		return nil, err
 	}
@@ -138,4 +142,12 @@ func decryptParameters(b []byte, key Key) ([]byte, error) {
 		return nil, errors.New("key parameters do not decrypt under the key")
 	}
 	return plain, nil
+}
+
+func parametersCipher(key Key) (cipher.AEAD, error) {
+	block, err := aes.NewCipher(key.dpck())
+	if err != nil {
+		return nil, err
+	}
+	return cipher.NewGCMWithNonceSize(block, ivSize)
 }

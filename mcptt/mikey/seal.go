@@ -20,21 +20,26 @@ type SealOptions struct {
 	To, ToKMS     string
 	Signer        *eccsi.PrivateKey
 	Recipient     *sakke.Recipient
+
+	// Key, if set, is sent in place of a new one, as a GMK is to every member.
+	Key *Key
+	// Parameters, if set, go with the key. They are always encrypted.
+	Parameters *KeyParameters
 }
 
 // Seal draws a key and returns it with the signed I_MESSAGE that carries it. The
 // message takes the form that every known receiver reads: plain identities, an
-// empty CS ID map, and so the default SRTP profile.
+// empty CS ID map, and so the default SRTP profile. A GMK is returned with its
+// GMK-ID, and sent under the recipient's GUK-ID.
 func Seal(o SealOptions) (Key, []byte, error) {
-	var key Key
-	var data []byte
-	for portable := false; !portable; {
-		key = newKey(o.Purpose)
-		data, portable = o.Recipient.Encapsulate(key.Secret)
+	key, data := o.encapsulate()
+	sent := key
+	if PurposeOf(key.ID) == GMK {
+		sent.ID = key.GUKID(o.To)
 	}
 	m := Message{
 		PRF:       prfSHA256,
-		CSBID:     key.ID,
+		CSBID:     sent.ID,
 		MapType:   mapEmpty,
 		Timestamp: TimestampOf(o.Time),
 		Rand:      key.Rand,
@@ -46,11 +51,31 @@ func Seal(o SealOptions) (Key, []byte, error) {
 		},
 		SAKKE: Encapsulation{ParameterSet: parameterSet, IDScheme: idSchemeUID, Data: data},
 	}
+	if o.Parameters != nil {
+		extension, err := o.Parameters.extension(sent, o.Time)
+		if err != nil {
+			return Key{}, nil, err
+		}
+		m.Extensions = []Extension{extension}
+	}
 	message, err := m.Sign(o.Signer)
 	if err != nil {
 		return Key{}, nil, err
 	}
 	return key, message, nil
+}
+
+// encapsulate takes the given key, or draws until every known receiver can recover one.
+func (o *SealOptions) encapsulate() (key Key, data []byte) {
+	if o.Key != nil {
+		data, _ = o.Recipient.Encapsulate(o.Key.Secret)
+		return *o.Key, data
+	}
+	for portable := false; !portable; {
+		key = newKey(o.Purpose)
+		data, portable = o.Recipient.Encapsulate(key.Secret)
+	}
+	return key, data
 }
 
 // CheckProfile reports a message whose keys are not of the kind that TS 33.180 uses.

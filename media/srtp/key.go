@@ -40,7 +40,7 @@ type Key struct {
 	Salt   []byte `json:"-"`
 	// MKI ends each packet. It may be empty.
 	MKI []byte
-	// Shared says that the same key serves many calls. Each SSRC then starts at
+	// Shared says that the same key serves many calls. A Sender then starts at
 	// a random SRTCP index and rollover counter, so that nonces differ even if
 	// an SSRC recurs. RTP can be sent under such a key only with CarryCounter.
 	Shared bool

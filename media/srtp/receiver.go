@@ -6,6 +6,8 @@ import (
 	"errors"
 	"slices"
 	"sync"
+
+	"github.com/crosspatch-iwf/crosspatch/media/internal/recent"
 )
 
 // maxReceiverSources bounds the replay windows of one key. Past it, the SSRC
@@ -21,14 +23,15 @@ var (
 
 // Receiver authenticates and decrypts what one party sends.
 type Receiver struct {
-	mu   sync.Mutex
-	keys []*receiverKey
+	mu    sync.Mutex
+	keys  []*receiverKey
+	group *group // in place of keys
 }
 
 type receiverKey struct {
 	*cipher
-	sources  map[uint32]seenIndices
-	accepted uint64 // packets so far
+	sources  map[uint64]seenIndices // by SSRC, with any carried counter above it
+	accepted uint64                 // packets so far
 }
 
 type seenIndices struct {
@@ -45,18 +48,35 @@ func NewReceiver(keys ...Key) (*Receiver, error) {
 	}
 	r := new(Receiver)
 	for _, key := range keys {
-		c, err := newCipher(key)
+		k, err := newReceiverKey(key)
 		if err != nil {
 			return nil, err
 		}
-		r.keys = append(r.keys, &receiverKey{cipher: c, sources: map[uint32]seenIndices{}})
+		r.keys = append(r.keys, k)
 	}
 	return r, nil
 }
 
+func newReceiverKey(key Key) (*receiverKey, error) {
+	c, err := newCipher(key)
+	if err != nil {
+		return nil, err
+	}
+	return &receiverKey{cipher: c, sources: map[uint64]seenIndices{}}, nil
+}
+
 // RTP returns the RTP packet inside an SRTP packet.
 func (r *Receiver) RTP(dst, packet []byte) ([]byte, error) {
-	return r.open(dst, packet, (*receiverKey).acceptRTP)
+	if r == nil || r.group == nil {
+		return r.open(dst, packet, (*receiverKey).acceptRTP)
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	plain, err := r.group.openRTP(packet)
+	if err != nil {
+		return nil, err
+	}
+	return append(dst[:0], plain...), nil
 }
 
 // RTCP returns the RTCP packet inside an SRTCP packet. An SSRC may start at any index.
@@ -96,7 +116,13 @@ func (k *receiverKey) acceptRTP(packet []byte) error {
 		return ErrUnknownKey
 	}
 	ssrc, sequence := rtpSource(packet), rtpSequence(packet)
-	seen := k.sources[ssrc]
+	source := uint64(ssrc)
+	if counter != nil {
+		// Each count has a window of its own: a talker who joins again under the same
+		// SSRC may start at a lower one.
+		source |= uint64(binary.BigEndian.Uint32(counter)) << 32
+	}
+	seen := k.sources[source]
 	index := seen.rtp.nearest(sequence)
 	if counter != nil {
 		index = rtpIndex(binary.BigEndian.Uint32(counter), sequence)
@@ -114,7 +140,7 @@ func (k *receiverKey) acceptRTP(packet []byte) error {
 		return ErrAuthentication
 	}
 	seen.rtp.use(index)
-	k.remember(ssrc, seen)
+	k.remember(source, seen)
 	return nil
 }
 
@@ -124,7 +150,7 @@ func (k *receiverKey) acceptRTCP(packet []byte) error {
 		return ErrUnknownKey
 	}
 	ssrc := rtcpSource(packet)
-	seen := k.sources[ssrc]
+	seen := k.sources[uint64(ssrc)]
 	index := uint64(binary.BigEndian.Uint32(packet[len(packet)-counterSize:]) & maxRTCPIndex)
 	if !seen.rtcp.fresh(index) {
 		return ErrReplay
@@ -133,22 +159,13 @@ func (k *receiverKey) acceptRTCP(packet []byte) error {
 		return ErrAuthentication
 	}
 	seen.rtcp.use(index)
-	k.remember(ssrc, seen)
+	k.remember(uint64(ssrc), seen)
 	return nil
 }
 
-func (k *receiverKey) remember(ssrc uint32, seen seenIndices) {
+func (k *receiverKey) remember(source uint64, seen seenIndices) {
 	k.accepted++
 	seen.lastHeard = k.accepted
-	k.sources[ssrc] = seen
-	if len(k.sources) <= maxReceiverSources {
-		return
-	}
-	oldest, when := ssrc, k.accepted
-	for other, indices := range k.sources {
-		if indices.lastHeard < when {
-			oldest, when = other, indices.lastHeard
-		}
-	}
-	delete(k.sources, oldest)
+	k.sources[source] = seen
+	recent.Trim(k.sources, maxReceiverSources, func(s seenIndices) uint64 { return s.lastHeard })
 }

@@ -119,11 +119,17 @@ func (r *receiver) emit(frame []byte) {
 	r.hear(media.Frame{Codec: media.AMRWB, Data: frame})
 }
 
+func (r *receiver) prefer(ssrc uint32) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.buffer.Prefer(ssrc)
+}
+
 func (r *receiver) stats() Stats {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	counts := r.buffer.Counts()
-	return Stats{Received: counts.Received, Lost: counts.Lost, Late: counts.Late, Jitter: r.buffer.Jitter()}
+	return Stats{Received: counts.Received, Lost: counts.Lost, Late: counts.Late, Ignored: counts.Ignored, Jitter: r.buffer.Jitter()}
 }
 
 func (r *receiver) report() (rtcp.ReceptionReport, bool) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/crosspatch-iwf/crosspatch/media"
 	"github.com/crosspatch-iwf/crosspatch/media/amrwb"
+	"github.com/crosspatch-iwf/crosspatch/media/internal/recent"
 )
 
 const (
@@ -22,7 +23,8 @@ const (
 	maxLead = amrwb.MaxFrames * media.FrameDuration
 
 	// maxSources bounds the SSRCs whose sequence numbers are remembered. Past
-	// it SetSSRC is refused, and the stream goes on under the one it has.
+	// it the one used longest ago is forgotten. But if the key takes no more,
+	// SetSSRC is refused, and the stream goes on under the one it has.
 	maxSources = 4000
 
 	rtpHeaderSize = 12
@@ -34,6 +36,7 @@ type source struct {
 	ssrc            uint32
 	sequence        uint16 // of the next packet
 	packets, octets uint32
+	chosen          uint64 // the count of changes when it last became the source
 }
 
 // newSource starts in the lower half of the sequence numbers, so that an SRTP
@@ -50,6 +53,7 @@ type sender struct {
 	encoder encoder
 	source  *source
 	sources map[uint32]*source
+	changes uint64 // of source
 
 	origin  uint32    // the timestamp of frame 0
 	number  uint64    // of the next frame, counting the pauses
@@ -85,12 +89,15 @@ func (s *sender) setSSRC(ssrc uint32) {
 		return
 	}
 	if s.sources[ssrc] == nil {
-		if len(s.sources) == maxSources {
+		if params := s.params.Load(); len(s.sources) == maxSources && params != nil && !params.VoiceOut.TakesAnySSRC() {
 			return
 		}
 		s.sources[ssrc] = newSource(ssrc)
 	}
 	s.source, s.inSpurt = s.sources[ssrc], false
+	s.changes++
+	s.source.chosen = s.changes
+	recent.Trim(s.sources, maxSources, func(s *source) uint64 { return s.chosen })
 }
 
 func (s *sender) send(f media.Frame) {

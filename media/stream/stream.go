@@ -26,6 +26,7 @@ type Options struct {
 	// Hear, if set, is given the peer's AMR-WB frames in order, one at a time,
 	// one for each 20 ms of the talker's time. Lost packets come as SpeechLost
 	// frames and DTX pauses as NoData; the time between overs is not filled.
+	// Of sources that send at once, the one whose over began last is heard.
 	// Hear may call any method but Close, and must not wait for Close's caller.
 	Hear func(media.Frame)
 	// Log, if set, is told of the first packet refused and the first frame not sent.
@@ -56,9 +57,10 @@ type Params struct {
 // Stats count a stream's packets.
 type Stats struct {
 	Sent     uint64
-	Received uint64 // valid packets of voice, the late ones included
+	Received uint64 // valid packets of voice, the late and ignored ones included
 	Lost     uint64 // missing when their turn had passed
 	Late     uint64 // came after that, or twice
+	Ignored  uint64 // came while another source was being heard
 	// Refused counts RTP and RTCP that came from the wrong host, was malformed,
 	// replayed or in clear on an encrypted call, or failed authentication.
 	Refused uint64
@@ -128,7 +130,8 @@ func newStream(options Options, rtp, rtcp socket) *Stream {
 }
 
 // Configure applies an offer and answer. The first call starts reading and
-// reporting. Later ones keep sequence numbers, timestamps and waiting packets.
+// reporting. Later ones keep sequence numbers, timestamps and waiting packets,
+// and are cheap enough to give each over its own VoiceOut.
 func (s *Stream) Configure(params Params) {
 	s.configuring.Lock()
 	defer s.configuring.Unlock()
@@ -150,6 +153,12 @@ func (s *Stream) Send(f media.Frame) { s.sender.send(f) }
 // SetSSRC changes the source that we send as. One that was used before goes on
 // from its last sequence number.
 func (s *Stream) SetSSRC(ssrc uint32) { s.sender.setSSRC(ssrc) }
+
+// Prefer names the source that the floor server wants heard. From its next packet
+// it wins over all that are sending, and all that turn up within 380 ms of that.
+// One that begins later is newer, and wins as usual. While the preferred source
+// sends nothing, the others are heard.
+func (s *Stream) Prefer(ssrc uint32) { s.receiver.prefer(ssrc) }
 
 // Stats returns the counts so far. It may be called after Close.
 func (s *Stream) Stats() Stats {

@@ -50,10 +50,12 @@ type Counts struct {
 	Received uint64 // with voice
 	Lost     uint64 // missing when their turn had passed
 	Late     uint64 // dropped: they came after that, or twice
+	Ignored  uint64 // dropped: another source was being heard
 }
 
 // Buffer puts the packets of one source at a time in order.
 type Buffer struct {
+	selector  selector
 	timeline  timeline
 	reception reception
 	counts    Counts
@@ -65,14 +67,11 @@ type Buffer struct {
 	waiting  []arrival // in order of sequence
 	stray    *arrival  // perhaps the first of a new numbering
 	hasStray bool
-
-	previous uint32 // the source before this one, whose stragglers are dropped
-	switched time.Time
 }
 
 // New returns a buffer that passes each frame to emit, valid during the call.
 func New(emit func(frame []byte)) *Buffer {
-	return &Buffer{timeline: timeline{emit: emit}}
+	return &Buffer{selector: selector{talkers: map[uint32]*talker{}}, timeline: timeline{emit: emit}}
 }
 
 // Counts returns the totals so far.
@@ -81,26 +80,28 @@ func (b *Buffer) Counts() Counts { return b.counts }
 // Push takes a packet, and emits all that it completes. It reports whether the
 // packet is the newest of its source.
 func (b *Buffer) Push(p *Packet, now time.Time) (newest bool) {
+	var heard, resumed bool
 	if p.isVoice() {
 		b.counts.Received++
+		if heard, resumed = b.selector.admit(p, now); !heard {
+			b.counts.Ignored++
+			return false
+		}
 	}
 	switch {
-	case !b.started || p.SSRC != b.reception.ssrc:
+	case !b.started || p.SSRC != b.reception.ssrc || resumed:
 		if !p.isVoice() {
 			return false
 		}
-		if p.SSRC == b.previous && !p.Marker && now.Sub(b.switched) < staleAfter {
-			b.counts.Late++
-			return false
-		}
-		b.restart(p, now)
+		b.restart(p)
+		b.settled = resumed // in mid over, there is no first packet to wait for
 	case b.outOfSequence(p, now):
 		if !b.hasStray || p.Sequence != b.stray.Sequence+1 {
 			b.keepStray(p, now)
 			return false
 		}
 		b.counts.Late--
-		b.restart(&b.stray.Packet, now)
+		b.restart(&b.stray.Packet)
 		b.settled = true
 		b.accept(&b.stray.Packet, b.stray.at)
 	}
@@ -128,12 +129,9 @@ func (b *Buffer) keepStray(p *Packet, now time.Time) {
 }
 
 // restart plays what is left of the old source or numbering, and turns to that of p.
-func (b *Buffer) restart(p *Packet, now time.Time) {
+func (b *Buffer) restart(p *Packet) {
 	for len(b.waiting) > 0 {
 		b.skipGap()
-	}
-	if b.started && p.SSRC != b.reception.ssrc {
-		b.previous, b.switched = b.reception.ssrc, now
 	}
 	b.started, b.settled, b.next = true, false, p.Sequence
 	b.reception = newReception(p)

@@ -99,6 +99,7 @@ func TestWhatIsHeard(t *testing.T) {
 		heard      string
 		at         []int
 		lost, late uint64
+		ignored    uint64
 	}{
 		"in order, at once": {
 			packets: []sent{{0, 0, 0, "!a", 1}, {25, 1, 1, "b", 1}, {41, 2, 2, "cd", 1}},
@@ -158,7 +159,7 @@ func TestWhatIsHeard(t *testing.T) {
 		},
 		"a new source, and a straggler": {
 			packets: []sent{{0, 0, 0, "!a", 1}, {20, 2, 2, "b", 1}, {30, 900, 7, "!c", 2}, {35, 3, 3, "x", 1}, {50, 901, 8, "d", 2}},
-			heard:   "a?bcd", lost: 1, late: 1,
+			heard:   "a?bcd", lost: 1, ignored: 1,
 		},
 		"a sequence jump": {
 			packets: []sent{{0, 0, 0, "!a", 1}, {20, 20000, 1, "b", 1}, {40, 20001, 2, "c", 1}, {60, 19990, 3, "d", 1}, {80, 19991, 4, "e", 1}},
@@ -182,8 +183,8 @@ func TestWhatIsHeard(t *testing.T) {
 			if l.heard != c.heard || c.at != nil && !slices.Equal(l.at, c.at) {
 				t.Errorf("heard %q at %v, want %q at %v", l.heard, l.at, c.heard, c.at)
 			}
-			if got := l.Counts(); got.Lost != c.lost || got.Late != c.late {
-				t.Errorf("got %+v, want %d lost and %d late", got, c.lost, c.late)
+			if got := l.Counts(); got.Lost != c.lost || got.Late != c.late || got.Ignored != c.ignored {
+				t.Errorf("got %+v, want %d lost, %d late and %d ignored", got, c.lost, c.late, c.ignored)
 			}
 		})
 	}

@@ -1,0 +1,90 @@
+// Package groupkey turns a group's master keys into the SRTP state of a leg of its
+// call: a key for each talker, named by the MKI (TS 33.180 7.4.2, 7.5).
+//
+// A Set never changes, and all legs may share it. Each leg makes its own Receiver
+// and Senders, which guard their state themselves.
+package groupkey
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt/kms"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/mikey"
+	"github.com/crosspatch-iwf/crosspatch/media/srtp"
+)
+
+// A Set is the GMKs of one group. A nil Set is a clear group.
+type Set struct {
+	keys       []kms.GroupKey
+	configured bool // the first key is from the site file
+}
+
+// NewSet joins the keys of the site file, of which the first sends, and those of
+// the keys folder. A group that is keyed stays so even if it has no key.
+func NewSet(configured []*mikey.Key, stored []kms.GroupKey, keyed bool) *Set {
+	if len(configured)+len(stored) == 0 && !keyed {
+		return nil
+	}
+	s := &Set{configured: len(configured) > 0}
+	for _, key := range configured {
+		s.keys = append(s.keys, kms.GroupKey{Key: key})
+	}
+	s.keys = append(s.keys, stored...)
+	return s
+}
+
+// Usable says why a keyed group has no key to send with, or returns nil.
+func (s *Set) Usable() error {
+	if s != nil && len(s.keys) == 0 {
+		return errors.New("every GMK of the group in the keys folder is revoked or cannot be opened")
+	}
+	return nil
+}
+
+// sending returns the key to send with, of a usable set: the first configured
+// one, else the valid one that was activated last, else the nearest to being valid.
+func (s *Set) sending(now time.Time) *mikey.Key {
+	if s.configured {
+		return s.keys[0].Key
+	}
+	return slices.MinFunc(s.keys, func(a, b kms.GroupKey) int {
+		return cmp.Or(cmp.Compare(distance(a, now), distance(b, now)), b.Activation.Compare(a.Activation))
+	}).Key
+}
+
+// distance is how far now lies outside the time in which a key is valid.
+func distance(key kms.GroupKey, now time.Time) time.Duration {
+	if key.Expiry.IsZero() {
+		return max(key.Activation.Sub(now), 0)
+	}
+	return max(key.Activation.Sub(now), now.Sub(key.Expiry), 0)
+}
+
+// NewReceiver returns a leg's receiver, or nil for a clear group. It takes every
+// key of the set at any time, since talkers do not all change keys at once.
+func (s *Set) NewReceiver() *srtp.Receiver {
+	if s == nil {
+		return nil
+	}
+	return srtp.NewGroupReceiver(srtp.GroupOptions{MKISize: mikey.GroupMKISize, Keys: s.named})
+}
+
+// named returns the talker's key under each GMK that has the ID in an MKI.
+func (s *Set) named(mki []byte) (keys []srtp.Key) {
+	gmkID, gukID := mikey.SplitGroupMKI([mikey.GroupMKISize]byte(mki))
+	for _, gmk := range s.keys {
+		if gmk.Key.ID == gmkID {
+			keys = append(keys, talkerKey(gmk.Key, gukID))
+		}
+	}
+	return keys
+}
+
+func talkerKey(gmk *mikey.Key, gukID uint32) srtp.Key {
+	key := srtp.Key{Shared: true, CarryCounter: true}
+	key.Master, key.Salt, key.MKI = gmk.GroupSRTP(gukID)
+	return key
+}
