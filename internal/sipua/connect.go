@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -22,6 +23,9 @@ type Invitation struct {
 	RequestURI string
 	From, To   string // each a URI or a name-addr, without a tag; To defaults to RequestURI
 	Contact    Contact
+	// OnResponse, if set, is called once, at the first response of any kind, 100
+	// included. It must not block or call the Stack.
+	OnResponse func()
 	Content
 }
 
@@ -46,6 +50,9 @@ func (s *Stack) Invite(inv Invitation) *Session {
 	inv.Targets, inv.Content = slices.Clone(inv.Targets), adopt(inv.Content)
 	inv.From = nameAddr(cmp.Or(inv.From, "sip:anonymous@anonymous.invalid"))
 	inv.To = nameAddr(cmp.Or(inv.To, escapeURI(inv.RequestURI, "")))
+	if inv.OnResponse != nil {
+		inv.OnResponse = sync.OnceFunc(inv.OnResponse)
+	}
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -121,6 +128,9 @@ func (a *attempt) failure(err error) {
 
 func (a *attempt) response(in *incoming) {
 	a.silence.stop()
+	if a.invitation.OnResponse != nil {
+		a.invitation.OnResponse()
+	}
 	refusal := Ended{Reason: EndedByRefusal, Message: in.Message}
 	switch {
 	case isSuccess(in.Status):

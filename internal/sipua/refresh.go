@@ -56,6 +56,16 @@ func (s *Session) PreferCallerRefresh() {
 	s.step(func() { s.expiry.preferCaller = true })
 }
 
+// Verify refreshes an established session now, whichever side is the refresher.
+// A peer that has restarted answers 481, which ends it as EndedDialogGone.
+func (s *Session) Verify() {
+	s.step(func() {
+		if s.established() && s.expiry.due == nil {
+			s.refreshNow()
+		}
+	})
+}
+
 func readTimerOffer(in *incoming) timerOffer {
 	expires := in.Header.Get("Session-Expires")
 	offer := timerOffer{
@@ -173,10 +183,13 @@ func (s *Session) startTimer(terms timerTerms) {
 
 func (s *Session) refreshAfter(d time.Duration) {
 	s.expiry.due = nil
-	s.expiry.refresh.set(s.stack, d, func() {
-		s.expiry.due = &change{refresh: true}
-		s.nextChange()
-	})
+	s.expiry.refresh.set(s.stack, d, s.refreshNow)
+}
+
+func (s *Session) refreshNow() {
+	s.expiry.refresh.stop()
+	s.expiry.due = &change{refresh: true}
+	s.nextChange()
 }
 
 // refreshAnswered takes a final response that neither ends the session nor
