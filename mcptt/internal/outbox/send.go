@@ -1,0 +1,78 @@
+package outbox
+
+import (
+	"context"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/routing"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+// suspectAfter is the silence after which the peer is probed. If it is found down,
+// its return cuts the attempt short and starts another.
+const suspectAfter = time.Second
+
+// serve sends the entries of one lane until there are none, or ctx ends.
+func (o *Outbox) serve(ctx context.Context, e entry) {
+	for more := true; more; e, more = o.advance(e.Lane) {
+		road, found := o.opts.Road(e.To)
+		switch {
+		case found:
+			settled, refusal := o.send(ctx, road, e.Item)
+			if !settled {
+				return
+			}
+			o.settle(e, refusal)
+		case e.reloaded:
+			o.opts.Log.Warn("a stored MESSAGE has no road, and stays on disk", "to", e.To)
+		default:
+			o.settle(e, signal.NoControlling.Ending())
+		}
+	}
+}
+
+// send returns once the item is delivered or refused, or else ctx has ended.
+func (o *Outbox) send(ctx context.Context, road routing.Road, item Item) (settled bool, refusal error) {
+	// While the disk works, a crash cannot leave the far end knowing more than we do.
+	o.opts.DB.Sync(DiskLimit)
+	content := item.Call.Content(signal.ServiceHeader(o.opts.From), nil)
+	watch := o.opts.Watches.Of(road.Peer)
+	logged := false
+	watch.Retry(ctx, func(ctx context.Context) bool {
+		defer time.AfterFunc(suspectAfter, watch.Suspect).Stop()
+		err := road.Message(ctx, o.opts.Stack, o.opts.From, content)
+		status := 200
+		if err != nil {
+			status = signal.AsEnding(err).Status
+		}
+		switch {
+		case status != 0 && status != 503:
+			watch.Heard()
+		case ctx.Err() == nil:
+			watch.Suspect()
+		}
+		if !mayPass(status) {
+			settled, refusal = true, err
+		} else if !logged && ctx.Err() == nil {
+			logged = true
+			o.opts.Log.Warn("a MESSAGE is not delivered yet, and will be sent again", "to", item.To, "cause", err)
+		}
+		return settled
+	})
+	return settled, refusal
+}
+
+// mayPass reports whether a status, 0 being silence, tells of a passing trouble.
+func mayPass(status int) bool {
+	return status == 0 || status == 408 || status == 480 || status == 491 || status/100 == 5
+}
+
+func (o *Outbox) settle(e entry, refusal error) {
+	if refusal != nil {
+		o.opts.Log.Warn("a MESSAGE was refused", "to", e.To, "cause", refusal)
+	}
+	if o.opts.OnResult != nil {
+		o.opts.OnResult(e.Item, refusal)
+	}
+	o.opts.DB.Put(o.opts.Bucket, e.key, nil)
+}
