@@ -155,6 +155,17 @@ func (c checker) groups() {
 			c.repeated(row+", mcptt_id", group.MCPTTID, "the user "+user.ID)
 		}
 		c.hasHome("group", i, group.MCPTTID)
+		if group.ControllingPSI == "" && c.sound("group.controlling_psi", "peer.controlling_psi") {
+			c.fault(row+", controlling_psi", "is missing, and so is its peer's: give one of them")
+		}
+		if other := group.OtherGMK; other != nil && (group.GMK == nil || group.GMK.ID == other.ID) && c.sound("group.gmk", "group.other_gmk") {
+			c.fault(row+", other_gmk", "needs a gmk beside it, with another id")
+		}
+		for _, numbers := range group.Members {
+			if !c.holdsAnyUser(numbers) {
+				c.fault(row+", members", "no [[user]] or [[range]] has the number %v: add one", numbers)
+			}
+		}
 	}
 }
 
@@ -184,7 +195,7 @@ func (c checker) consoles() {
 			}
 		}
 		for _, id := range console.Groups {
-			if !slices.ContainsFunc(c.site.Groups, func(group Group) bool { return group.ID == id }) {
+			if _, known := c.site.Group(id); !known {
 				c.fault(row+", groups", "no [[group]] has the number %s: add one", id)
 			}
 		}

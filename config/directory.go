@@ -57,6 +57,14 @@ func (s *Site) rangeUserAt(wanted address) (User, bool) {
 	return User{}, false
 }
 
+// Group returns the talkgroup with the given number.
+func (s *Site) Group(id string) (Group, bool) {
+	if row := slices.IndexFunc(s.Groups, func(group Group) bool { return group.ID == id }); row >= 0 {
+		return s.Groups[row], true
+	}
+	return Group{}, false
+}
+
 // HomedHere reports whether an MCPTT ID is in the gateway's own domain.
 func (s *Site) HomedHere(uri string) bool { return addressOf(uri).domain == s.Gateway.Domain }
 

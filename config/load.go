@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -91,8 +90,9 @@ func readSIP(t *table) SIP {
 	priority := t.table("resource_priority")
 	return SIP{
 		ResourcePriority: ResourcePriority{
-			Normal:    value(priority, "normal", "mcpttp.0", parseResourcePriority),
-			Emergency: value(priority, "emergency", "mcpttp.15", parseResourcePriority),
+			Normal:        value(priority, "normal", "mcpttp.0", parseResourcePriority),
+			ImminentPeril: value(priority, "imminent_peril", "mcpttp.10", parseResourcePriority),
+			Emergency:     value(priority, "emergency", "mcpttp.15", parseResourcePriority),
 		},
 		Listen: list(t, "listen", []Endpoint{{"udp", standard}, {"tcp", standard}}, parseEndpoint),
 		// RFC 4028 4 allows nothing below 90 s.
@@ -145,6 +145,7 @@ func readPeer(t *table) Peer {
 		KMS:            t.text("kms"),
 		SPK:            t.sharedKey("spk", purposeSPK),
 		SPKCSID:        uint8(t.integer("spk_cs_id", 6, 0, 255)),
+		TalkerIDs:      t.boolean("talker_ids", false),
 	}
 	peer.ParticipatingPSI = value(t, "participating_psi", peer.ControllingPSI, parsePSI)
 	return peer
@@ -171,14 +172,20 @@ func readLink(t *table) Link {
 func readGroup(t *table, site *Site) Group {
 	t.require("id", "mcptt_id")
 	group := Group{
-		ID:      value(t, "id", "", parseNumber),
-		Name:    t.text("name"),
-		MCPTTID: value(t, "mcptt_id", "", parseURI),
-		Type:    t.choice("type", "prearranged", "chat"),
-		Members: list(t, "members", nil, parseNumbers),
-		GMK:     t.sharedKey("gmk", purposeGMK),
+		ID:              value(t, "id", "", parseNumber),
+		Name:            t.text("name"),
+		MCPTTID:         value(t, "mcptt_id", "", parseURI),
+		Type:            t.choice("type", "prearranged", "chat"),
+		Members:         list(t, "members", nil, parseNumbers),
+		GMK:             t.sharedKey("gmk", purposeGMK),
+		OtherGMK:        t.sharedKey("other_gmk", purposeGMK),
+		HangTime:        t.duration("hang_time", 30*time.Second, time.Second, time.Hour),
+		PreemptPriority: uint8(t.integer("preempt_priority", 0, 0, 255)),
 	}
-	home, _ := site.peerOf(group.MCPTTID)
-	group.ControllingPSI = value(t, "controlling_psi", cmp.Or(home.ControllingPSI, site.Gateway.ControllingPSI), parsePSI)
+	usual := site.Gateway.ControllingPSI
+	if home, atPeer := site.peerOf(group.MCPTTID); atPeer {
+		usual = home.ControllingPSI
+	}
+	group.ControllingPSI = value(t, "controlling_psi", usual, parsePSI)
 	return group
 }

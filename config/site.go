@@ -51,8 +51,9 @@ type SIP struct {
 
 // ResourcePriority holds the Resource-Priority values (RFC 8101) of the MCPTT system's service configuration.
 type ResourcePriority struct {
-	Normal    string `json:"normal"`
-	Emergency string `json:"emergency"`
+	Normal        string `json:"normal"`
+	ImminentPeril string `json:"imminent_peril"`
+	Emergency     string `json:"emergency"`
 }
 
 // Media is the [media] table.
@@ -90,6 +91,7 @@ type Peer struct {
 	KMS              string     `json:"kms,omitempty"`
 	SPK              *SharedKey `json:"spk,omitempty"`
 	SPKCSID          uint8      `json:"spk_cs_id"`
+	TalkerIDs        bool       `json:"talker_ids"`
 }
 
 // SharedKey is a key that both sides configure: a peer's SPK or a group's GMK.
@@ -160,6 +162,10 @@ type Group struct {
 	ControllingPSI string     `json:"controlling_psi"`
 	Members        []Numbers  `json:"members,omitempty"`
 	GMK            *SharedKey `json:"gmk,omitempty"`
+	// OtherGMK is accepted besides GMK, during a change of key.
+	OtherGMK        *SharedKey `json:"other_gmk,omitempty"`
+	HangTime        Duration   `json:"hang_time"`
+	PreemptPriority uint8      `json:"preempt_priority"`
 }
 
 // Link is a connection to radio equipment. Its other keys belong to the

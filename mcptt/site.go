@@ -76,6 +76,9 @@ type Peer struct {
 	// SPKCSID is the crypto session ID under which SRTCP keys are derived from
 	// the SPK. TS 33.180 table E.1.3-1 gives none; 6 is usual.
 	SPKCSID uint8
+	// TalkerIDs has floor messages name the user who talks on our leg of a group,
+	// as TS 29.380 does. Some servers refuse a name that is not the leg's own.
+	TalkerIDs bool
 }
 
 // Encryption says when private calls are encrypted from end to end.
@@ -96,7 +99,12 @@ type Keys interface {
 
 // ResourcePriority holds the Resource-Priority values (RFC 8101) that the MCPTT
 // system's service configuration gives.
-type ResourcePriority struct{ Normal, Emergency string }
+type ResourcePriority struct{ Normal, ImminentPeril, Emergency string }
+
+// Of returns the value for a condition.
+func (r ResourcePriority) Of(condition Condition) string {
+	return [...]string{r.Normal, r.ImminentPeril, r.Emergency}[condition]
+}
 
 // Timers are the time limits of a call.
 type Timers struct {

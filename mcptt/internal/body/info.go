@@ -19,6 +19,8 @@ const infoNamespace = "urn:3gpp:ns:mcpttInfo:1.0"
 const (
 	SessionPrivate       = "private"
 	SessionFirstToAnswer = "first-to-answer"
+	SessionPrearranged   = "prearranged"
+	SessionChat          = "chat"
 )
 
 // Values of Info.ReleaseReason. The specification spells SAKKE with one K here.
@@ -62,7 +64,11 @@ type Info struct {
 	Emergency     Flag
 	Alert         Flag
 	ImminentPeril Flag
+	Broadcast     Flag
+	Organisation  string
 	OriginatedBy  mcptt.ID
+	ClientID      string
+	AlertReceived Flag
 
 	FunctionalAlias           mcptt.ID
 	ReleaseReason             string
@@ -101,7 +107,11 @@ func (i *Info) params() []field {
 		{"emergency-ind", booleanWrapper, &i.Emergency},
 		{"alert-ind", booleanWrapper, &i.Alert},
 		{"imminentperil-ind", booleanWrapper, &i.ImminentPeril},
+		{"broadcast-ind", plain, &i.Broadcast},
+		{"mc-org", plain, &i.Organisation},
 		{"originated-by", uriWrapper, &i.OriginatedBy},
+		{"mcptt-client-id", stringWrapper, &i.ClientID},
+		{"alert-ind-rcvd", booleanWrapper, &i.AlertReceived},
 	}
 }
 

@@ -17,6 +17,7 @@ type Table struct {
 	Domain           string // in lower case
 	ParticipatingPSI string
 	ControllingPSI   string
+	Gateway          mcptt.ID // who we are in a talkgroup
 	Peers            []mcptt.Peer
 	Self             sipua.Address // reaches our own functions
 }
@@ -84,6 +85,14 @@ func (t *Table) ToControlling(users ...mcptt.ID) (Road, bool) {
 		return t.ownRoad(t.ControllingPSI), true
 	}
 	return roadTo(peer, peer.ControllingPSI), true
+}
+
+// ToGroup returns the road to a group's controlling function.
+func (t *Table) ToGroup(group mcptt.Group) Road {
+	if peer := t.home(group.ID); peer != nil {
+		return roadTo(peer, group.ControllingPSI)
+	}
+	return t.ownRoad(t.ControllingPSI)
 }
 
 // Admits reports whether a host belongs to any peer.

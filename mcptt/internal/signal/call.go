@@ -72,6 +72,11 @@ func (c Call) IsEmergency() bool { return c.Info.Emergency == body.True }
 // IsFirstToAnswer reports whether the session is a first-to-answer call.
 func (c Call) IsFirstToAnswer() bool { return c.Info.SessionType == body.SessionFirstToAnswer }
 
+// IsGroupCall reports whether the session is a pre-arranged or a chat group call.
+func (c Call) IsGroupCall() bool {
+	return c.Info.SessionType == body.SessionPrearranged || c.Info.SessionType == body.SessionChat
+}
+
 // Content writes the call after the given header, with the SDP as the first part (TS 24.379 6.5).
 func (c Call) Content(header sipua.Header, sdp []byte) sipua.Content {
 	content := sipua.Content{Header: slices.Clone(header)}
@@ -102,7 +107,7 @@ func (c Call) Content(header sipua.Header, sdp []byte) sipua.Content {
 		content.Parts = append(content.Parts, sipua.Part{Type: body.ListType, Header: disposition, Body: body.MarshalList(c.Targets)})
 	}
 	if c.Location != nil {
-		report := body.Report{Emergency: c.IsEmergency(), Location: c.Location}
+		report := body.Report{Emergency: c.IsEmergency() || c.Info.Alert == body.True, Location: c.Location}
 		content.Parts = append(content.Parts, sipua.Part{Type: body.LocationType, Body: report.Marshal()})
 	}
 	return content

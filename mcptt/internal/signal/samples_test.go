@@ -44,7 +44,7 @@ func TestOtherImplementationsInvitesAreRead(t *testing.T) {
 		tagged   bool
 	}{
 		"01_private_invite.txt": {Call{Info: private, Targets: []mcptt.ID{"tel:+82510002002"}, Answer: mcptt.AnswerManual}, 5, true},
-		"12_rejoin_invite.txt":  {Call{Info: body.Info{SessionType: "prearranged", RequestURI: "tel:g101"}}, 5, true},
+		"12_rejoin_invite.txt":  {Call{Info: body.Info{SessionType: "prearranged", RequestURI: "tel:g101", ClientID: "urn:uuid:2f6b8c4e-1a2b-4c3d-9e8f-0a1b2c3d4e5f"}}, 5, true},
 		"sloppy-caller.xml":     {Call{Info: private, Targets: []mcptt.ID{"sip:mcptt-group-A@mcptt-server.sina.ir"}}, 7, false},
 	} {
 		content := sample(t, name, "[media_ip]", "127.0.0.1", "[media_port]", "4000", "PCMU/8000", "AMR-WB/16000")

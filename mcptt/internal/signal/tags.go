@@ -3,10 +3,13 @@
 package signal
 
 import (
+	"crypto/sha256"
+	"fmt"
 	"net/url"
 	"strings"
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
 )
 
 const (
@@ -73,4 +76,12 @@ func AsksForMCPTT(header sipua.Header) bool {
 		}
 	}
 	return false
+}
+
+// ClientID returns the MCPTT client ID under which we act for a user. It is made
+// from the user's ID (RFC 9562 5.8), so that it is the same after a restart.
+func ClientID(user mcptt.ID) string {
+	id := sha256.Sum256([]byte(user.Canonical()))
+	id[6], id[8] = id[6]&0x0f|0x80, id[8]&0x3f|0x80
+	return fmt.Sprintf("urn:uuid:%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:16])
 }

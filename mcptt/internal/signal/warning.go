@@ -13,11 +13,18 @@ const (
 	NotFocus             Warning = 104
 	MayNotCall           Warning = 107
 	UserDeclined         Warning = 110
+	NoSuchGroup          Warning = 113
+	NotAMember           Warning = 116
+	GroupIsPrearranged   Warning = 117
+	GroupIsChat          Warning = 118
+	NotAffiliated        Warning = 120
+	SessionExists        Warning = 123
 	TooManyPrivateCalls  Warning = 124
 	MayNotAskAuto        Warning = 125
 	MayNotAskManual      Warning = 126
 	MayNotBeCalled       Warning = 127
 	KeyFailed            Warning = 136
+	NoSuchGroupCall      Warning = 137
 	CannotDecryptXML     Warning = 140
 	UnknownUser          Warning = 141
 	NoControlling        Warning = 142
@@ -40,11 +47,18 @@ var warnings = map[Warning]struct {
 	NotFocus:             {403, "isfocus not assigned"},
 	MayNotCall:           {403, "user not authorised to make private calls"},
 	UserDeclined:         {480, "user declined the call invitation"},
+	NoSuchGroup:          {404, "group document does not exist"},
+	NotAMember:           {403, "user is not part of the MCPTT group"},
+	GroupIsPrearranged:   {404, "the group identity indicated in the request is a prearranged group"},
+	GroupIsChat:          {404, "the group identity indicated in the request is a chat group"},
+	NotAffiliated:        {403, "user is not affiliated to this group"},
+	SessionExists:        {200, "MCPTT session already exists"},
 	TooManyPrivateCalls:  {486, "maximum number of private calls reached"},
 	MayNotAskAuto:        {403, "user not authorised to make private call with automatic commencement"},
 	MayNotAskManual:      {403, "user not authorised to make private call with manual commencement"},
 	MayNotBeCalled:       {403, "user not authorised to be called in private call"},
 	KeyFailed:            {488, body.ReleaseKeyFailed},
+	NoSuchGroupCall:      {404, "the indicated group call does not exist"},
 	CannotDecryptXML:     {403, "unable to decrypt XML content"},
 	UnknownUser:          {404, "user unknown to the participating function"},
 	NoControlling:        {404, "unable to determine the controlling function"},
