@@ -134,6 +134,7 @@ func (c *Call) Close(ending mcptt.Ending) {
 	c.closeLeg(ending)
 	c.change.close()
 	if c.listener != nil {
+		c.reportLostSpeech()
 		c.listener.Notify(mcptt.Ended{Ending: ending})
 	}
 }

@@ -83,7 +83,7 @@ func (c *Call) onSIP(event sipua.Event) {
 		if event.Status < 300 {
 			c.onLaterAnswer(event.Content)
 		}
-		if !false { // SHIM1
+		if !event.Refresh {
 			c.onChangeAnswered(event.Message)
 		}
 	}

@@ -27,6 +27,15 @@ type Termination struct {
 // Terminate runs a call to the user (TR 24.883 111.1.1.2.1.2 steps 3 to 6, and
 // TS 24.379 11.1.1.2.1.2 for first-to-answer), and returns why it ended.
 func (c *Call) Terminate(t Termination) mcptt.Ending {
+	ending := c.terminate(t)
+	// The CANCEL may come while the call rings, or just as the user answers.
+	if t.Invite.IsFirstToAnswer() && ending.Cause == mcptt.CauseCancelled {
+		ending.Cause = mcptt.CauseAnsweredElsewhere
+	}
+	return ending
+}
+
+func (c *Call) terminate(t Termination) mcptt.Ending {
 	info := t.Invite.Info
 	c.session, c.identity, c.ringing, c.remote = t.Session, t.Identity, true, t.Media
 	c.far = farParty{mcptt.Party{ID: info.CallingUser, Alias: info.FunctionalAlias}, t.Invite.Privacy}
@@ -54,7 +63,7 @@ func (c *Call) Terminate(t Termination) mcptt.Ending {
 		return signal.NobodyThere()
 	}
 	if !offer.Automatic {
-		if err := c.ring(t.Invite.IsFirstToAnswer()); err != nil {
+		if err := c.ring(); err != nil {
 			return signal.AsEnding(err)
 		}
 	}
@@ -99,7 +108,7 @@ func answersAutomatically(user mcptt.User, asked mcptt.Commencement) bool {
 }
 
 // ring is manual commencement. It returns nil when the user answers.
-func (c *Call) ring(firstToAnswer bool) error {
+func (c *Call) ring() error {
 	c.session.Progress(180, sipua.Content{Header: c.identity})
 	limit := time.NewTimer(c.site.RingTime)
 	defer limit.Stop()
@@ -113,9 +122,6 @@ func (c *Call) ring(firstToAnswer bool) error {
 			return c.endedHere(signal.UserDeclined.Ending(), signal.NobodyThere())
 		case event := <-c.session.Events():
 			if ending, over := signal.WhileEarly(event, c.site.Host); over {
-				if firstToAnswer && ending.Cause == mcptt.CauseCancelled {
-					ending.Cause = mcptt.CauseAnsweredElsewhere
-				}
 				return ending
 			}
 		}
