@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"unicode/utf8"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 )
@@ -72,6 +73,9 @@ func (n *names) UnmarshalJSON(data []byte) error {
 
 // parseRequest finds the ref even in a request that it refuses, so that the refusal can carry it.
 func parseRequest(message []byte) (request, error) {
+	if !utf8.Valid(message) { // to echo its ref would break our own message (RFC 6455 5.6)
+		return request{}, badRequest("a text message must be UTF-8")
+	}
 	var r request
 	err := json.Unmarshal(message, &r)
 	if err == nil {
