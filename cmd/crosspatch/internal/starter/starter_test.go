@@ -1,0 +1,38 @@
+package starter
+
+import (
+	"os"
+	"path/filepath"
+	"reflect"
+	"regexp"
+	"testing"
+
+	"github.com/crosspatch-iwf/crosspatch/config"
+)
+
+func TestEachDefaultThatTheSiteFileShowsIsTheBuiltInOne(t *testing.T) {
+	dir := t.TempDir()
+	if err := Write(dir); err != nil {
+		t.Fatal(err)
+	}
+	load := func(text string) (*config.Site, error) {
+		path := filepath.Join(dir, SiteFile)
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			return nil, err
+		}
+		return config.Load(path)
+	}
+	builtIn, err := load(siteText)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defaults := regexp.MustCompile(`(?m)^#\S.*`).FindAllStringIndex(siteText, -1)
+	if len(defaults) == 0 {
+		t.Fatal("the site file shows no default")
+	}
+	for _, line := range defaults {
+		if shown, err := load(siteText[:line[0]] + siteText[line[0]+1:]); err != nil || !reflect.DeepEqual(shown, builtIn) {
+			t.Errorf("%s is not the default: %v", siteText[line[0]:line[1]], err)
+		}
+	}
+}
