@@ -42,7 +42,14 @@ func decodeMessage(data []byte) (message []byte, recognised bool) {
 	if !bytes.HasPrefix(message, []byte(iMessageStart)) {
 		message, _ = base64.RawStdEncoding.DecodeString(strings.NewReplacer("-", "+", "_", "/", "=", "").Replace(text))
 	}
-	return message, bytes.HasPrefix(message, []byte(iMessageStart))
+	return message, isMessage(message)
+}
+
+// isMessage tells a message from prose, which can decode to the first two octets by
+// chance. The third names the first payload, in practice the timestamp.
+func isMessage(b []byte) bool {
+	_, err := mikey.Parse(b)
+	return err == nil || bytes.HasPrefix(b, append([]byte(iMessageStart), byte(mikey.PayloadTimestamp)))
 }
 
 // findGKTPs returns the GMKs of the group key transport payloads (TS 24.481 7.7) at

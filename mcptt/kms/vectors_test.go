@@ -22,6 +22,7 @@ type vendorMessage struct {
 	Initiator, Responder vendorParty
 	Expect               struct {
 		CSBID          string `json:"csb_id"`
+		KeyID          string `json:"key_id"`
 		Timestamp, Key string
 		SRTP           []struct {
 			CSID uint8  `json:"cs_id"`
