@@ -35,16 +35,30 @@ func keepEarly[T any](kept []T, message T) []T {
 	return append(kept, message)
 }
 
-// indicator describes the call in a message that we send.
-func indicator(emergency, queueing bool) floor.Indicator {
-	bits := floor.Normal
-	if emergency {
-		bits = floor.Emergency
+// urgencies are the bits of a Floor Indicator that give a request its rank.
+const urgencies = floor.Emergency | floor.ImminentPeril
+
+// indicator describes the call in a message that we send (8.2.3.15). Normal stands
+// alone, and an emergency hides imminent peril.
+func indicator(kind floor.Indicator, queueing bool) floor.Indicator {
+	bits := kind & (floor.Broadcast | floor.System | urgencies)
+	switch {
+	case bits == 0:
+		bits = floor.Normal
+	case bits.Has(floor.Emergency):
+		bits &^= floor.ImminentPeril
 	}
 	if queueing {
 		bits |= floor.Queueing
 	}
 	return bits
+}
+
+func withEmergency(kind floor.Indicator, on bool) floor.Indicator {
+	if on {
+		return kind | floor.Emergency
+	}
+	return kind &^ floor.Emergency
 }
 
 // ackOf returns the Floor Ack that answers m.

@@ -33,7 +33,9 @@ type user struct {
 	unanswered time.Time // when it pressed, until that is answered or let go
 	untold     time.Time // when it let go of an unanswered press, until any notice
 	last       NoticeKind
-	granted    bool // by the notices
+	granted    bool            // by the notices
+	gone       bool            // it has left the call
+	urgency    floor.Indicator // as call control knows it
 }
 
 // simulation is a call of our participants and our server, in virtual time.
@@ -47,6 +49,10 @@ type simulation struct {
 	users   []*user
 	holders map[Seat]bool // granted, by what the server has sent, and not since told otherwise
 	seen    map[NoticeKind]int
+
+	churning    float64 // the chance, at each tick, that the group changes
+	kind        floor.Indicator
+	firstTalker floor.Optional[Seat]
 }
 
 func (s *simulation) now() time.Time { return epoch().Add(time.Duration(s.ticks) * tick) }
@@ -76,6 +82,7 @@ func (s *simulation) serverDid(step ServerStep) {
 		switch out.Message.Type {
 		case floor.Granted:
 			s.holders[out.To] = true
+			s.noteGrant(out.To)
 		case floor.Idle, floor.Taken:
 			delete(s.holders, out.To)
 		case floor.Revoke:
@@ -93,6 +100,9 @@ func (s *simulation) serverDid(step ServerStep) {
 }
 
 func (s *simulation) userDid(u *user, step Step) {
+	if u.gone {
+		return
+	}
 	for _, m := range step.Send {
 		s.carryMessage(m, func(m floor.Message) { s.serverDid(s.server.Receive(s.now(), u.seat, m)) })
 	}
@@ -151,7 +161,10 @@ func (s *simulation) run(d time.Duration, restlessness float64) {
 		if due(s.server.Deadline()) {
 			s.serverDid(s.server.Expire(s.now()))
 		}
-		for _, u := range s.users {
+		if s.churning > 0 && s.chance(s.churning) {
+			s.churn()
+		}
+		for _, u := range s.present() {
 			if due(u.Deadline()) {
 				s.userDid(u, u.Expire(s.now()))
 			}
@@ -168,6 +181,13 @@ func (s *simulation) run(d time.Duration, restlessness float64) {
 	}
 }
 
+func (s *simulation) add(m Member) *user {
+	seat := Seat(len(s.users))
+	p := NewParticipant(ParticipantOptions{SSRC: uint32(seat), Queueing: m.Queueing, MaxPriority: m.MaxPriority})
+	s.users = append(s.users, &user{Participant: p, seat: seat, down: m.Implicit})
+	return s.users[seat]
+}
+
 // open starts a call. Each participant starts when its SIP answer arrives, which
 // may be after the first floor messages.
 func (s *simulation) open() {
@@ -177,8 +197,7 @@ func (s *simulation) open() {
 		m.Implicit = seat == 0 && !m.ReceiveOnly && s.chance(0.6)
 		m.GrantInAnswer = m.Implicit && s.chance(0.5)
 		members = append(members, m)
-		p := NewParticipant(ParticipantOptions{SSRC: uint32(seat), Queueing: m.Queueing, MaxPriority: m.MaxPriority})
-		s.users = append(s.users, &user{Participant: p, seat: seat, down: m.Implicit})
+		s.add(m)
 	}
 	opening := Listening
 	if members[0].GrantInAnswer {
@@ -196,7 +215,8 @@ func (s *simulation) open() {
 
 // close lets go of every button. Everyone must then find the floor idle.
 func (s *simulation) close() {
-	for _, u := range s.users {
+	s.churning = 0
+	for _, u := range s.present() {
 		if u.down {
 			s.toggle(u)
 		}
@@ -205,7 +225,7 @@ func (s *simulation) close() {
 	if talker, ok := s.server.Talker(); ok {
 		s.t.Errorf("seat %d still has the floor", talker)
 	}
-	for _, u := range s.users {
+	for _, u := range s.present() {
 		if _, armed := u.Deadline(); armed || u.State() != NoPermission || u.last != NoticeIdle {
 			s.t.Errorf("seat %d ends in %v after the notice %v, with a timer running: %t", u.seat, u.State(), u.last, armed)
 		}
@@ -213,7 +233,12 @@ func (s *simulation) close() {
 }
 
 // Never two talkers, every press answered, and the floor returns to idle.
-func TestFloorOverABadNetwork(t *testing.T) {
+func TestFloorOverABadNetwork(t *testing.T) { simulate(t, false) }
+
+// The same holds through joins, drops, emergencies and changes of user.
+func TestGroupFloorOverABadNetwork(t *testing.T) { simulate(t, true) }
+
+func simulate(t *testing.T, group bool) {
 	const calls = 100
 	for name, w := range map[string]weather{
 		"sound":    {sound: true},
@@ -226,15 +251,27 @@ func TestFloorOverABadNetwork(t *testing.T) {
 				s := &simulation{
 					t: t, random: rand.New(rand.NewPCG(seed, 24380)), weather: w, seen: seen,
 					flights: map[int][]func(){}, holders: map[Seat]bool{},
-					server: NewServer(ServerOptions{TalkTime: 6 * time.Second, PreemptivePriority: 9, QueueLimit: 2}),
 				}
+				options := ServerOptions{TalkTime: 6 * time.Second, PreemptivePriority: 9, QueueLimit: 2}
+				if group {
+					options.Talker = s.standing
+				}
+				if group && seed%10 == 0 {
+					s.kind = floor.Broadcast
+				}
+				s.server = NewServer(options)
+				s.server.SetIndicator(s.kind)
 				s.open()
+				if group {
+					s.churning = 0.02
+				}
 				s.run(10*time.Second, 0.1)
 				s.run(60*time.Second, 0.005)
 				s.close()
 			})
 		}
-		if len(seen) > 0 && len(seen) != int(NoticeRevoked)+1 {
+		// That is all kinds but the end of an override: our server has no dual floor.
+		if len(seen) > 0 && len(seen) != 6 {
 			t.Errorf("the %s network drew only the notices %v", name, seen)
 		}
 	}

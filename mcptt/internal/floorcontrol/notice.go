@@ -26,6 +26,14 @@ type Notice struct {
 	Reason        string // denied, revoked: in our words, never the server's
 	SSRC          uint32 // granted, taken: the audio SSRC that the server named
 	HasSSRC       bool
+
+	// Dual, in taken, means that this talker overrides another, who may be us and
+	// keeps the floor (6.3.6). It holds until override ended, or until a taken
+	// without it says that the same talker now has the floor alone.
+	Dual bool
+
+	Broadcast  bool // taken: we may not ask for the floor
+	Unanswered bool // denied: the server was silent
 }
 
 // NoticeKind is what a Notice reports.
@@ -36,13 +44,14 @@ const (
 	NoticeIdle NoticeKind = iota
 	NoticeGranted
 	NoticeTaken
+	NoticeOverrideEnded // idle or taken follows, unless we have permission
 	NoticeQueued
 	NoticeDenied
 	NoticeRevoked
 )
 
 func (k NoticeKind) String() string {
-	return [...]string{"idle", "granted", "taken", "queued", "denied", "revoked"}[k]
+	return [...]string{"idle", "granted", "taken", "override ended", "queued", "denied", "revoked"}[k]
 }
 
 // The reasons for which the server gives no cause.
@@ -51,6 +60,18 @@ const (
 	reasonTakenBack = "the floor control server took the floor back, as it does after a silence"
 	reasonCancelled = "the request was removed from the queue"
 )
+
+func unanswered() Notice { return Notice{Kind: NoticeDenied, Reason: reasonNoAnswer, Unanswered: true} }
+
+// takenNotice turns a Floor Taken (8.2.9) into a notice.
+func takenNotice(m floor.Message) Notice {
+	return Notice{
+		Kind: NoticeTaken, Talker: m.GrantedParty, Alias: m.Alias,
+		SSRC: m.AudioSSRC.Value, HasSSRC: m.AudioSSRC.Set,
+		Dual:      m.Indicator.Has(floor.DualFloor),
+		Broadcast: m.Indicator.Has(floor.Broadcast) || m.MayRequest == floor.Some(false),
+	}
+}
 
 // rejection turns a Floor Deny (8.2.6.2) or Floor Revoke (8.2.10.2) into a notice.
 func rejection(m floor.Message) Notice {

@@ -57,16 +57,19 @@ func (s State) String() string {
 
 // Participant is the floor participant of 6.2.4. It is not safe for concurrent use.
 type Participant struct {
-	options   ParticipantOptions
-	state     State
-	emergency bool
-	early     []floor.Message // what overtook the SIP answer
+	options ParticipantOptions
+	state   State
+	kind    floor.Indicator
+	early   []floor.Message // what overtook the SIP answer
 
 	pressWaiting bool      // a press came before Start or in PendingRelease
 	priority     uint8     // of the latest press
 	answer       Notice    // the grant or queue position, for a repeated press
 	grantedAt    time.Time // when HasPermission was entered
 	dual         bool      // our grant or its revoke had bit G
+
+	// The User ID moves down these as a press is made and becomes a request.
+	userID, pressedBy, requestedBy string
 
 	view view
 	step Step
@@ -93,8 +96,16 @@ func (p *Participant) State() State { return p.state }
 // HasPermission reports whether voice may be sent now.
 func (p *Participant) HasPermission() bool { return p.state == HasPermission }
 
-// SetEmergency sets the emergency bit of the messages from now on.
-func (p *Participant) SetEmergency(on bool) { p.emergency = on }
+// SetIndicator sets the kind of call that the messages show from now on: normal,
+// broadcast, emergency or imminent peril.
+func (p *Participant) SetIndicator(kind floor.Indicator) { p.kind = kind }
+
+// SetEmergency changes only the emergency bit of that kind.
+func (p *Participant) SetEmergency(on bool) { p.kind = withEmergency(p.kind, on) }
+
+// SetUserID names the user of the presses from now on, or nobody if id is empty or
+// longer than 255 bytes. The repeats and the release of an earlier request keep its ID.
+func (p *Participant) SetUserID(id string) { p.userID = ifItFits(id) }
 
 // Start opens floor control once the call is up (6.2.4.2), and handles what was
 // received before. With Requested or Granted the button counts as down.
@@ -103,8 +114,9 @@ func (p *Participant) Start(now time.Time, opening Opening) Step {
 		return Step{Unexpected: true}
 	}
 	if !p.pressWaiting {
-		p.priority = p.options.MaxPriority
+		p.priority, p.pressedBy = p.options.MaxPriority, p.userID
 	}
+	p.requestedBy = p.pressedBy
 	switch opening {
 	case Requested:
 		p.enter(PendingRequest)
@@ -126,13 +138,25 @@ func (p *Participant) Press(now time.Time, priority uint8) Step {
 	priority = min(priority, p.options.MaxPriority)
 	switch p.state {
 	case NoPermission:
-		p.priority = priority
+		p.priority, p.pressedBy = priority, p.userID
 		p.request(now)
 	case StartStop, PendingRelease:
-		p.priority, p.pressWaiting = priority, true
+		p.priority, p.pressedBy, p.pressWaiting = priority, p.userID, true
 		p.view.forgetTold() // so that even a press that is soon let go gets a notice
 	case HasPermission, Queued:
 		p.notify(p.answer)
+	}
+	return p.flush()
+}
+
+// Identify puts the request that stands, granted or not, under the present User
+// ID, which an implicit request cannot carry. It sends one Floor Request and
+// changes no state. Without such a request it does nothing.
+func (p *Participant) Identify(time.Time) Step {
+	switch p.state {
+	case PendingRequest, HasPermission, Queued:
+		p.pressedBy, p.requestedBy = p.userID, p.userID
+		p.send(floor.Request)
 	}
 	return p.flush()
 }
@@ -157,13 +181,27 @@ func (p *Participant) AskPosition(now time.Time) Step {
 	return p.flush()
 }
 
-// Media reports that RTP is arriving. Once in 200 ms is enough.
+// Media reports that RTP is arriving. Once in 200 ms is enough. Under a dual floor
+// it counts as the overriding talker's.
 func (p *Participant) Media(now time.Time) Step {
-	if p.state != StartStop && p.state != HasPermission && !p.view.straggler(now) {
+	switch {
+	case p.state == StartStop || p.view.straggler(now):
+	case p.view.overridden():
+		p.t103.start(now)
+	case p.state != HasPermission:
 		p.assumeTaken(now)
 		p.othersChanged(now)
 	}
 	return p.flush()
+}
+
+// MediaFrom is Media for an owner that reports each source apart. It notices that
+// an overriding talker has fallen silent even while the first talker goes on.
+func (p *Participant) MediaFrom(now time.Time, ssrc uint32) Step {
+	if p.view.underOverride(ssrc) {
+		return Step{}
+	}
+	return p.Media(now)
 }
 
 // Deadline returns when to call Expire, if any timer is running.

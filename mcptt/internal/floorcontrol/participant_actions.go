@@ -15,6 +15,7 @@ func (p *Participant) enter(state State) {
 // request enters PendingRequest (6.2.4.3).
 func (p *Participant) request(now time.Time) {
 	p.enter(PendingRequest)
+	p.requestedBy = p.pressedBy
 	p.send(floor.Request)
 	p.t101.start(now)
 }
@@ -22,9 +23,15 @@ func (p *Participant) request(now time.Time) {
 // takeFloor enters HasPermission (6.2.4.5).
 func (p *Participant) takeFloor(now time.Time, granted floor.Message) {
 	p.enter(HasPermission)
-	stop(&p.t103)
 	p.grantedAt, p.dual = now, granted.Indicator.Has(floor.DualFloor)
-	p.view.setOurs(now, p.dual)
+	if p.dual {
+		p.endOverride(now) // There is only one overriding talker.
+	} else {
+		p.view.setIdle(now)
+	}
+	if !p.view.overridden() {
+		stop(&p.t103)
+	}
 	p.answer = Notice{Kind: NoticeGranted, SSRC: granted.AudioSSRC.Value, HasSSRC: granted.AudioSSRC.Set}
 	p.notify(p.answer)
 }
@@ -65,8 +72,10 @@ func (p *Participant) tellFloor() {
 
 // assumeTaken notes a sign that someone has the floor, who may not be known.
 func (p *Participant) assumeTaken(now time.Time) {
-	p.view.assumeTaken()
-	p.t103.start(now)
+	if !p.view.overridden() {
+		p.view.assumeTaken()
+		p.t103.start(now)
+	}
 }
 
 // othersChanged follows news of the floor in a state without permission.
@@ -89,10 +98,12 @@ func (p *Participant) askPosition(now time.Time) {
 
 // silence handles T103: the over has ended, and no Floor Idle has said so.
 func (p *Participant) silence(now time.Time) {
-	switch p.state {
-	case NoPermission:
+	switch {
+	case p.view.overridden():
+		p.endOverride(now)
+	case p.state == NoPermission:
 		p.settle(now)
-	case Queued:
+	case p.state == Queued:
 		// Our turn should have come. Asking finds a lost grant or a dead server.
 		p.askPosition(now)
 	}
@@ -118,7 +129,7 @@ func (p *Participant) requestUnanswered(now time.Time) {
 	if p.view.taken() && p.t101.repeat(now, p.options.Timers.C101+1) {
 		return
 	}
-	p.refuse(Notice{Kind: NoticeDenied, Reason: reasonNoAnswer})
+	p.refuse(unanswered())
 	p.settle(now)
 }
 
@@ -128,14 +139,14 @@ func (p *Participant) positionUnanswered(now time.Time) {
 		p.send(floor.QueuePositionRequest)
 		return
 	}
-	p.refuse(Notice{Kind: NoticeDenied, Reason: reasonNoAnswer})
+	p.refuse(unanswered())
 	p.release(now)
 }
 
 func (p *Participant) send(t floor.Type) {
 	m := floor.Message{Type: t, SSRC: p.options.SSRC}
 	if t != floor.QueuePositionRequest {
-		m.Indicator = indicator(p.emergency, p.options.Queueing)
+		m.Indicator, m.UserID = indicator(p.kind, p.options.Queueing), p.requestedBy
 	}
 	if t == floor.Request && p.options.MaxPriority > 0 {
 		m.Priority = floor.Some(p.priority)

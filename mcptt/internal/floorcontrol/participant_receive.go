@@ -68,13 +68,17 @@ func (p *Participant) onGranted(now time.Time, m floor.Message) {
 }
 
 func (p *Participant) onTaken(now time.Time, m floor.Message) {
-	dual := m.Indicator.Has(floor.DualFloor)
-	p.view.setTaken(m, dual)
-	p.t103.start(now)
+	n := takenNotice(m)
+	if n.Dual {
+		p.onOverride(now, n)
+		return
+	}
+	overriding := p.state == HasPermission && p.dual && !differ(n, p.view.ordinary)
+	p.setTalker(now, n)
 	switch {
 	case p.state != HasPermission:
 		p.othersChanged(now)
-	case !dual:
+	case !overriding:
 		p.takenBack(now)
 	}
 }
@@ -85,11 +89,17 @@ func (p *Participant) onIdle(now time.Time, m floor.Message) {
 		return
 	}
 	p.view.setIdle(now)
-	stop(&p.t103)
+	if p.view.overridden() {
+		p.doubtOverride(now)
+	} else {
+		stop(&p.t103)
+	}
 	switch {
-	case p.state == HasPermission && now.Sub(p.grantedAt) < raceWindow:
-		// The grant may have overtaken this. The server answers a request with a
-		// grant whether it did or not, so the over goes on.
+	case p.state == HasPermission && (p.dual || now.Sub(p.grantedAt) < raceWindow):
+		// The grant may have overtaken this, or it is about the talker whom we
+		// override. The server answers a request with a grant either way, so the
+		// over goes on.
+		p.dual = false
 		p.send(floor.Request)
 	case p.state == HasPermission:
 		p.takenBack(now)
@@ -97,18 +107,6 @@ func (p *Participant) onIdle(now time.Time, m floor.Message) {
 		// The server has lost our request, and the button is still down.
 		p.request(now)
 	default:
-		p.othersChanged(now)
-	}
-}
-
-// onOverrideEnded handles a Floor Idle with bit G, after which the first talker
-// of a dual floor is still there (6.3.6).
-func (p *Participant) onOverrideEnded(now time.Time) {
-	p.view.endOverride(now)
-	if p.view.taken() {
-		p.t103.start(now)
-	}
-	if p.state != HasPermission && (p.state != PendingRelease || p.dual) {
 		p.othersChanged(now)
 	}
 }

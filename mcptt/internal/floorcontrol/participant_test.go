@@ -26,6 +26,18 @@ func (p scriptedParticipant) do(t *testing.T, now time.Time, event []string) (ou
 		if detail := n.Position + int(n.Cause); detail != 0 {
 			text += fmt.Sprint(" ", detail)
 		}
+		if n.HasSSRC {
+			text += fmt.Sprint(" ssrc=", n.SSRC)
+		}
+		if n.Dual {
+			text += " dual"
+		}
+		if n.Broadcast {
+			text += " broadcast"
+		}
+		if n.Unanswered != (n.Reason == reasonNoAnswer) {
+			t.Errorf("%v has the reason %q, and Unanswered is %t", n.Kind, n.Reason, n.Unanswered)
+		}
 		if refusal := n.Kind == NoticeDenied || n.Kind == NoticeRevoked; refusal != (n.Reason != "") {
 			t.Errorf("%v has the reason %q", n.Kind, n.Reason)
 		}
@@ -50,7 +62,18 @@ func (p scriptedParticipant) event(t *testing.T, now time.Time, event []string) 
 		return p.Release(now)
 	case "ask":
 		return p.AskPosition(now)
+	case "user":
+		p.SetUserID(strings.Join(event[1:], ""))
+		return Step{}
+	case "kind":
+		p.SetIndicator(kindOf(event[1]))
+		return Step{}
+	case "identify":
+		return p.Identify(now)
 	case "rtp":
+		if len(event) > 1 {
+			return p.MediaFrom(now, uint32(number(t, event[1])))
+		}
 		return p.Media(now)
 	case "expire":
 		return p.Expire(now)
@@ -132,8 +155,8 @@ func TestParticipantNoPermission(t *testing.T) {
 			rtp => taken`,
 		"dual floor": `
 			Taken by=ann
-			Taken by=bob G => taken bob
-			Idle G => taken ann
+			Taken by=bob G => taken bob dual
+			Idle G => override ended, taken ann
 			Idle G =>
 			Idle => idle`,
 	})
@@ -170,7 +193,7 @@ func TestParticipantHasPermission(t *testing.T) {
 			Revoke cause=4 =>
 			release =>
 			Taken by=ann => taken ann, [has no permission]`,
-		"overridden":   "Taken by=ann G => \n Idle G => \n release \n Idle G => \n Idle => idle, [has no permission]",
+		"overridden":   "Taken by=ann G => taken ann dual \n Idle G => override ended \n release \n Idle G => \n Idle => idle, [has no permission]",
 		"echoes bit G": "Revoke cause=2 G => Release G, revoked 2, [pending Release]",
 		"server's T1 ran out": `
 			wait 4s

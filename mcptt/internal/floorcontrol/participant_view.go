@@ -13,18 +13,37 @@ const sequenceMemory = 10 * time.Second
 // view is what a participant knows of others' use of the floor, and how much of
 // that its user has been told.
 type view struct {
-	current    Notice                 // idle or taken
-	overridden floor.Optional[Notice] // what lies under the second talker of a dual floor
-	told       floor.Optional[Notice]
+	ordinary Notice                 // idle or taken
+	override floor.Optional[Notice] // the second talker of a dual floor
+	told     floor.Optional[Notice]
 
 	stragglersUntil time.Time // RTP before this belongs to an over that has ended
 	sequence        floor.Optional[uint16]
 	sequenceAt      time.Time
 }
 
-func (v *view) taken() bool { return v.current.Kind == NoticeTaken }
+func (v *view) overridden() bool { return v.override.Set }
 
-func (v *view) straggler(now time.Time) bool { return !v.taken() && now.Before(v.stragglersUntil) }
+// current is the state that the user is to see.
+func (v *view) current() Notice {
+	if v.overridden() {
+		return v.override.Value
+	}
+	return v.ordinary
+}
+
+func (v *view) taken() bool { return v.current().Kind == NoticeTaken }
+
+func (v *view) straggler(now time.Time) bool {
+	return v.ordinary.Kind != NoticeTaken && now.Before(v.stragglersUntil)
+}
+
+// underOverride reports whether there is an overriding talker, and ssrc is known
+// not to be its.
+func (v *view) underOverride(ssrc uint32) bool {
+	source, second := Notice{SSRC: ssrc, HasSSRC: true}, v.override.Value
+	return v.overridden() && !same(source, second) && (second.HasSSRC || same(source, v.ordinary))
+}
 
 // inOrder notes the number of a Floor Taken or Floor Idle, unless it is stale. An
 // equal number passes, since not every server counts its repeats.
@@ -39,60 +58,31 @@ func (v *view) inOrder(now time.Time, sequence floor.Optional[uint16]) bool {
 	return true
 }
 
-// replace changes the current state. A dual floor keeps the one that it covers.
-func (v *view) replace(n Notice, dual bool) {
-	switch {
-	case !dual:
-		v.overridden = floor.Optional[Notice]{}
-	case !v.overridden.Set:
-		v.overridden = floor.Some(v.current)
-	}
-	v.current = n
-}
-
-func (v *view) clear() { v.replace(Notice{Kind: NoticeIdle}, false) }
-
-func (v *view) setTaken(m floor.Message, dual bool) {
-	v.replace(Notice{
-		Kind: NoticeTaken, Talker: m.GrantedParty, Alias: m.Alias,
-		SSRC: m.AudioSSRC.Value, HasSSRC: m.AudioSSRC.Set,
-	}, dual)
-}
+func (v *view) clear() { v.ordinary = Notice{Kind: NoticeIdle} }
 
 func (v *view) assumeTaken() {
 	if !v.taken() {
-		v.current = Notice{Kind: NoticeTaken}
+		v.ordinary = Notice{Kind: NoticeTaken}
 	}
 }
 
 func (v *view) setIdle(now time.Time) {
-	v.endOver(now)
+	if v.ordinary.Kind == NoticeTaken {
+		v.stragglersUntil = now.Add(raceWindow)
+	}
 	v.clear()
 }
 
-func (v *view) setOurs(now time.Time, dual bool) {
-	v.endOver(now)
-	v.replace(Notice{Kind: NoticeIdle}, dual)
-}
-
 func (v *view) endOverride(now time.Time) {
-	if v.overridden.Set {
-		v.endOver(now)
-		v.replace(v.overridden.Value, false)
-	}
-}
-
-func (v *view) endOver(now time.Time) {
-	if v.taken() {
-		v.stragglersUntil = now.Add(raceWindow)
-	}
+	v.override, v.stragglersUntil = floor.Optional[Notice]{}, now.Add(raceWindow)
 }
 
 // tell returns the current state, and whether the user has yet to hear it.
 func (v *view) tell() (n Notice, news bool) {
-	news = v.told != floor.Some(v.current)
-	v.told = floor.Some(v.current)
-	return v.current, news
+	n = v.current()
+	news = v.told != floor.Some(n)
+	v.told = floor.Some(n)
+	return n, news
 }
 
 func (v *view) forgetTold() { v.told = floor.Optional[Notice]{} }

@@ -62,6 +62,14 @@ func number(t *testing.T, s string) int {
 	return n
 }
 
+// kindOf reads the letters of Floor Indicator bits, such as "BD".
+func kindOf(letters string) (bits floor.Indicator) {
+	for _, letter := range letters {
+		bits |= floor.Normal >> (letter - 'A')
+	}
+	return bits
+}
+
 // compose reads a message such as "Taken by=ann seq=4 ack".
 func compose(t *testing.T, words []string) floor.Message {
 	t.Helper()
@@ -71,7 +79,6 @@ func compose(t *testing.T, words []string) floor.Message {
 			t.Fatalf("unknown event %q", words[0])
 		}
 	}
-	bits := map[string]floor.Indicator{"D": floor.Emergency, "E": floor.ImminentPeril, "G": floor.DualFloor}
 	for _, word := range words[1:] {
 		switch key, value, _ := strings.Cut(word, "="); key {
 		case "ack":
@@ -90,8 +97,14 @@ func compose(t *testing.T, words []string) floor.Message {
 			m.Purpose = floor.Some(floor.Purpose(number(t, value)))
 		case "ref":
 			m.Track = floor.Some(floor.TrackInfo{Queueing: true, References: []uint32{uint32(number(t, value))}})
-		case "D", "E", "G":
-			m.Indicator |= bits[key]
+		case "user":
+			m.UserID = value
+		case "ssrc":
+			m.AudioSSRC = floor.Some(uint32(number(t, value)))
+		case "may":
+			m.MayRequest = floor.Some(value == "1")
+		case "B", "D", "E", "G":
+			m.Indicator |= kindOf(key)
 		default:
 			t.Fatalf("unknown field %q", word)
 		}
@@ -109,12 +122,16 @@ func describe(m floor.Message) string {
 	}
 	add(m.Acked.Set, " %s source=%d", shortName(m.Acked.Value), m.Source.Value)
 	add(m.GrantedParty != "", " by=%s", m.GrantedParty)
+	add(m.UserID != "", " user=%s", m.UserID)
 	add(m.Reject.Set, " cause=%d", m.Reject.Value.Cause)
 	add(m.Queue.Set, " at=%d", m.Queue.Value.Position)
 	add(m.Duration.Set && m.Duration.Value != 30, " for=%d", m.Duration.Value)
 	add(m.Priority.Value > 0, " priority=%d", m.Priority.Value)
 	add(m.Track.Set, " ref=%d", m.Track.Value.References)
+	add(m.MayRequest == floor.Some(false), " may=0")
+	add(m.Indicator.Has(floor.Broadcast), " B")
 	add(m.Indicator.Has(floor.Emergency), " D")
+	add(m.Indicator.Has(floor.ImminentPeril), " E")
 	add(m.Indicator.Has(floor.DualFloor), " G")
 	return text
 }

@@ -21,6 +21,11 @@ type ServerOptions struct {
 	// QueueLimit is at most, and by default, 253. A full queue denies a request,
 	// unless that pre-empts: then it denies the last in line.
 	QueueLimit int
+
+	// Talker says who is behind a request, given its User ID field or "". It is
+	// asked for each request, and about the talker before any pre-emption, and must
+	// not call the Server. Without it, every request's own urgency is believed.
+	Talker func(seat Seat, userID string) Standing
 }
 
 // ServerTimers are the other timers of clause 11. Zero means the default.
@@ -46,6 +51,11 @@ type Member struct {
 	Queueing      bool
 	ReceiveOnly   bool
 	Implicit      bool // it asks for the floor as it joins
+	Gateway       bool // it stands for many users, so it is never the only participant
+
+	// Originator marks the one who may talk in a broadcast call. If nobody is
+	// marked, that is the first to have the floor.
+	Originator bool
 
 	// GrantInAnswer means that the offer had mc_granted. An implicit request that
 	// wins at once gets no Floor Granted: the owner sees it in Talker, and puts
@@ -55,9 +65,10 @@ type Member struct {
 
 // ServerStep is what the owner of a Server must do after an event.
 type ServerStep struct {
-	Send       []Outgoing
-	Inactive   bool // T4 ran out; it starts again, in case the call is kept
-	Unexpected bool // this state has no row for the event: log it
+	Send          []Outgoing
+	Inactive      bool // T4 ran out; it starts again, in case the call is kept
+	BroadcastOver bool // the originator's over has ended, and the floor is idle
+	Unexpected    bool // this state has no row for the event: log it
 }
 
 // Outgoing is a message for one member.
@@ -74,12 +85,13 @@ type incoming struct {
 // Server is the floor control server of one call (6.3). It is not safe for
 // concurrent use.
 type Server struct {
-	options   ServerOptions
-	started   bool
-	emergency bool
-	early     []incoming // what overtook the SIP answer
-	members   []*member  // in order of seat; call control bounds their number
-	nextSeat  Seat
+	options    ServerOptions
+	started    bool
+	kind       floor.Indicator
+	early      []incoming // what overtook the SIP answer
+	members    []*member  // in order of seat; call control bounds their number
+	nextSeat   Seat
+	originator *member // of a broadcast; it may have left
 
 	// The arbiter is in 'G: Floor Idle' without a talker, in 'G: pending Floor
 	// Revoke' while T3 runs, and otherwise in 'G: Floor Taken'.
@@ -107,9 +119,15 @@ func NewServer(options ServerOptions) *Server {
 	}
 }
 
-// SetEmergency sets the emergency bit of the messages from now on, and of the
-// implicit requests that Start and Join serve.
-func (s *Server) SetEmergency(on bool) { s.emergency = on }
+// SetIndicator sets the kind of call from now on: normal, broadcast, emergency or
+// imminent peril. The messages show it, and implicit requests are taken to carry it.
+func (s *Server) SetIndicator(kind floor.Indicator) {
+	s.kind = kind
+	s.noteOriginator()
+}
+
+// SetEmergency changes only the emergency bit of that kind.
+func (s *Server) SetEmergency(on bool) { s.SetIndicator(withEmergency(s.kind, on)) }
 
 // Talker returns the member whose RTP is to be forwarded now.
 func (s *Server) Talker() (Seat, bool) {
@@ -171,7 +189,7 @@ func (s *Server) Leave(now time.Time, seat Seat) ServerStep {
 	if s.talking(m) {
 		s.free(now)
 	}
-	if s.talker != nil && len(s.members) == 1 {
+	if s.talker != nil && s.alone(s.talker.member) {
 		s.revoke(now, floor.RevokeOnlyParticipant)
 	}
 	return s.flush()

@@ -9,15 +9,15 @@ import (
 // request decides on a request for the floor (6.3.4.3, 6.3.4.4).
 func (s *Server) request(now time.Time, c *claim) {
 	switch {
-	case c.member.ReceiveOnly:
+	case !s.mayTalk(c.member):
 		s.deny(c, floor.DenyReceiveOnly)
 	case s.talker.belongsTo(c.member, c.track):
 		s.talkerAsksAgain(now, c)
-	case len(s.members) == 1:
+	case s.alone(c.member):
 		s.deny(c, floor.DenyOnlyParticipant)
 	case s.talker == nil:
 		s.grant(now, c, c.implicit && c.member.GrantInAnswer)
-	case !c.implicit && c.class > s.talker.class:
+	case s.preempts(c):
 		s.revoke(now, floor.RevokePreempted)
 		s.enqueue(c)
 	case !c.queueing():
@@ -30,7 +30,8 @@ func (s *Server) request(now time.Time, c *claim) {
 	}
 }
 
-// talkerAsksAgain answers a talker that has missed its grant, or its revoke.
+// talkerAsksAgain answers a talker that has missed its grant or its revoke, or
+// that names another user.
 func (s *Server) talkerAsksAgain(now time.Time, c *claim) {
 	if c.track.Set {
 		s.talker.track = c.track
@@ -39,8 +40,26 @@ func (s *Server) talkerAsksAgain(now time.Time, c *claim) {
 		s.sendRevoke(c.member)
 		return
 	}
+	if c.name != s.talker.name {
+		s.changeUser(now, c)
+		return
+	}
+	s.talker.claimed |= c.claimed
+	s.talker.preemptive = s.talker.preemptive || c.preemptive
 	s.talker.class = max(s.talker.class, c.class)
 	s.sendGranted(now)
+}
+
+// changeUser goes on with the over, and its talk time, under the name and the rank
+// of another user behind the same seat. Someone who waits may outrank that one.
+func (s *Server) changeUser(now time.Time, c *claim) {
+	c.track = s.talker.track
+	s.talker = c
+	s.sendGranted(now)
+	s.announce(noTrack(), s.members...)
+	if len(s.queue) > 0 && s.preempts(s.queue[0]) {
+		s.revoke(now, floor.RevokePreempted)
+	}
 }
 
 // grant enters 'G: Floor Taken' (6.3.4.4).
@@ -48,6 +67,7 @@ func (s *Server) grant(now time.Time, c *claim, inAnswer bool) {
 	stop(&s.t4, &s.t7)
 	s.t1.start(now)
 	s.talker = c
+	s.noteOriginator()
 	c.member.forgive()
 	if !inAnswer {
 		s.sendGranted(now)
@@ -70,8 +90,11 @@ func (s *Server) revoke(now time.Time, cause uint16) {
 func (s *Server) free(now time.Time) {
 	stop(&s.t1, &s.t2, &s.t3, &s.t20)
 	s.talker.member.forgive()
+	broadcast := s.broadcast() && s.talking(s.originator)
 	s.talker = nil
+	s.denyListeners()
 	if len(s.queue) == 0 {
+		s.step.BroadcastOver = broadcast
 		s.becomeIdle(now)
 		return
 	}

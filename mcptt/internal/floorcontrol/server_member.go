@@ -36,6 +36,9 @@ func (m *member) forgive() {
 func (s *Server) seat(description Member) *member {
 	m := &member{Member: description, seat: s.nextSeat, t8: newTimer(s.options.Timers.T8, time.Second)}
 	s.nextSeat++
+	if m.Originator {
+		s.originator = m
+	}
 	s.members = append(s.members, m)
 	return m
 }
@@ -50,6 +53,8 @@ func (s *Server) member(seat Seat) *member {
 }
 
 func (s *Server) talking(m *member) bool { return s.talker != nil && s.talker.member == m }
+
+func (s *Server) alone(m *member) bool { return len(s.members) == 1 && !m.Gateway }
 
 // State names the state of the machine towards a seat (6.3.5), for logs.
 func (s *Server) State(seat Seat) string {

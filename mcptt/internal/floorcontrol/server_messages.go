@@ -2,6 +2,7 @@ package floorcontrol
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/mcptt/floor"
@@ -10,8 +11,7 @@ import (
 // send completes a message with what all but Floor Ack carry.
 func (s *Server) send(to *member, t track, message floor.Message) {
 	message.SSRC, message.Track = s.options.SSRC, t
-	urgent := s.emergency || s.talker != nil && s.talker.class == emergency
-	message.Indicator = indicator(urgent, to.Queueing)
+	message.Indicator = indicator(s.shownKind(), to.Queueing)
 	s.step.Send = append(s.step.Send, Outgoing{To: to.seat, Message: message})
 }
 
@@ -19,11 +19,12 @@ func (s *Server) send(to *member, t track, message floor.Message) {
 // talker's seat gets it only in reply to another user behind that seat.
 func (s *Server) announce(t track, to ...*member) {
 	s.sequence++
+	s.step.Send = slices.Grow(s.step.Send, len(to))
 	for _, m := range to {
 		message := floor.Message{Type: floor.Idle}
 		if s.talker != nil {
-			message = takenBy(s.talker.member)
-			message.MayRequest = floor.Some(!m.ReceiveOnly)
+			message = takenBy(s.talker)
+			message.MayRequest = floor.Some(!m.ReceiveOnly && !s.broadcast())
 		}
 		message.Sequence = floor.Some(s.sequence)
 		if !s.talking(m) || t.Set {
@@ -34,10 +35,15 @@ func (s *Server) announce(t track, to ...*member) {
 
 // takenBy names the talker's own SSRC, here as in Floor Granted: RTP that is
 // encrypted end to end cannot be given another.
-func takenBy(talker *member) floor.Message {
-	message := floor.Message{Type: floor.Taken, AudioSSRC: talker.ssrc}
-	if !talker.Anonymous {
-		message.GrantedParty, message.Alias = ifItFits(talker.UserID), ifItFits(talker.Alias)
+func takenBy(talker *claim) floor.Message {
+	m := talker.member
+	message := floor.Message{Type: floor.Taken, AudioSSRC: m.ssrc}
+	if m.Anonymous {
+		return message
+	}
+	message.GrantedParty = ifItFits(talker.name)
+	if talker.name == m.UserID { // The alias is the member's, not that of a user behind it.
+		message.Alias = ifItFits(m.Alias)
 	}
 	return message
 }
@@ -76,9 +82,12 @@ func (s *Server) sendRevoke(m *member) {
 	s.send(m, t, floor.Message{Type: floor.Revoke, Reject: floor.Some(floor.Reject{Cause: m.cause})})
 }
 
-func (s *Server) sendPosition(m *member, t track) {
+func (s *Server) sendPosition(m *member, t track) { s.sendPlace(m, t, s.place(m, t)) }
+
+// sendPlace tells a sender that its claim has index i in the queue, or none if i is -1.
+func (s *Server) sendPlace(m *member, t track, i int) {
 	info := floor.QueueInfo{Position: floor.NotQueued}
-	if i := s.place(m, t); i >= 0 {
+	if i >= 0 {
 		s.queue[i].told = i + 1
 		info = floor.QueueInfo{Position: uint8(i + 1), Priority: s.queue[i].priority}
 	}

@@ -7,17 +7,6 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt/floor"
 )
 
-// class is the part of a request's rank that pre-empts: a request takes the floor
-// from a talker of a lower class, and never from one of its own.
-type class int
-
-const (
-	ordinary class = iota
-	preemptive
-	imminentPeril
-	emergency
-)
-
 // track is the Track Info of a request, which every reply to it echoes.
 type track = floor.Optional[floor.TrackInfo]
 
@@ -25,29 +14,34 @@ func noTrack() track { return track{} }
 
 // claim is a request that holds the floor or waits for it.
 type claim struct {
-	member   *member
-	track    track
-	class    class
-	priority uint8
-	implicit bool
-	told     int // the queue position that its sender last heard
+	member     *member
+	track      track
+	userID     string          // as the request gave it
+	name       string          // as Floor Taken shows it
+	claimed    floor.Indicator // the urgency that the request itself claimed
+	preemptive bool            // its priority is pre-emptive
+	class      class
+	priority   uint8
+	implicit   bool
+	told       int // the queue position that its sender last heard
 }
 
 func (s *Server) newClaim(m *member, request floor.Message) *claim {
-	c := &claim{member: m, track: request.Track, priority: min(request.Priority.Value, m.MaxPriority)}
-	switch level := s.options.PreemptivePriority; {
-	case request.Indicator.Has(floor.Emergency):
-		c.class = emergency
-	case request.Indicator.Has(floor.ImminentPeril):
-		c.class = imminentPeril
-	case level > 0 && c.priority >= level:
-		c.class = preemptive
+	c := &claim{
+		member: m, track: request.Track, userID: request.UserID,
+		claimed: request.Indicator & urgencies, priority: min(request.Priority.Value, m.MaxPriority),
 	}
+	c.preemptive = s.options.PreemptivePriority > 0 && c.priority >= s.options.PreemptivePriority
+	if s.options.Talker != nil {
+		c.claimed &^= s.kind // Everybody sends the bits of the call as a whole.
+	}
+	standing := s.standing(c)
+	c.name, c.class = cmp.Or(standing.UserID, m.UserID), s.classOf(c, standing)
 	return c
 }
 
 func (s *Server) implicitClaim(m *member) *claim {
-	c := s.newClaim(m, floor.Message{Priority: floor.Some(m.MaxPriority), Indicator: indicator(s.emergency, false)})
+	c := s.newClaim(m, floor.Message{Priority: floor.Some(m.MaxPriority), Indicator: indicator(s.kind, false)})
 	c.implicit = true
 	return c
 }
@@ -103,7 +97,7 @@ func (s *Server) dequeue(m *member, t track) {
 func (s *Server) announcePositions() {
 	for i, c := range s.queue {
 		if c.told != i+1 && c.queueing() {
-			s.sendPosition(c.member, c.track)
+			s.sendPlace(c.member, c.track, i)
 		}
 	}
 }

@@ -23,6 +23,7 @@ func memberOf(word string) Member {
 	return Member{
 		UserID: word[:1], MaxPriority: 9, Queueing: has("queueing"), Implicit: has("implicit"),
 		GrantInAnswer: has("answer"), ReceiveOnly: has("listener"), Anonymous: has("anonymous"),
+		Gateway: has("gateway"), Originator: has("originator"),
 	}
 }
 
@@ -44,6 +45,9 @@ func (s scriptedServer) do(t *testing.T, now time.Time, event []string) (outcome
 	}
 	if step.Inactive {
 		outcome = append(outcome, "inactive")
+	}
+	if step.BroadcastOver {
+		outcome = append(outcome, "broadcast over")
 	}
 	if step.Unexpected {
 		outcome = append(outcome, "unexpected")
@@ -74,6 +78,9 @@ func (s scriptedServer) event(t *testing.T, now time.Time, event []string) Serve
 		return s.Media(now, seatOf(event[1]))
 	case "expire":
 		return s.Expire(now)
+	case "kind":
+		s.SetIndicator(kindOf(event[1]))
+		return ServerStep{}
 	case "emergency":
 		s.SetEmergency(true)
 		return ServerStep{}
@@ -136,7 +143,7 @@ func TestServerStartJoinAndLeave(t *testing.T) {
 
 func TestServerFloorIdle(t *testing.T) {
 	playServer(t, "start a b+listener", map[string]string{
-		"request":      "a Request priority=200 => a Granted priority=9, b Taken by=a, [a talks] \n wait 3s =>",
+		"request":      "a Request priority=200 => a Granted priority=9, b Taken by=a may=0, [a talks] \n wait 3s =>",
 		"receive only": "b Request => b Deny cause=5",
 		"release":      "state a => U: not permitted and Floor Idle \n a Release ack => a Ack Release source=2, a Idle",
 		"no row":       "a Granted => unexpected \n a UnicastMediaFlowControl ack => unexpected \n a Ack =>",
@@ -228,14 +235,14 @@ func TestServerMediaWithoutPermission(t *testing.T) {
 }
 
 func TestServerEchoesTrackInfo(t *testing.T) {
-	playServer(t, "start a+queueing b+listener \n a Request ref=1 => a Granted ref=[1], b Taken by=a, [a talks]", map[string]string{
+	playServer(t, "start a+queueing b+listener \n a Request ref=1 => a Granted ref=[1], b Taken by=a may=0, [a talks]", map[string]string{
 		"deny":   "b Request ref=2 => b Deny cause=5 ref=[2]",
 		"revoke": "a Request ref=2 D => a Revoke cause=4 ref=[1], a QueuePositionInfo at=1 ref=[2]",
 		"users behind one seat": `
 			a Request ref=2 => a QueuePositionInfo at=1 ref=[2]
 			a Request ref=3 => a QueuePositionInfo at=2 ref=[3]
 			a Release ref=2 => a Taken by=a ref=[2], a QueuePositionInfo at=1 ref=[3]
-			a Release ref=1 ack => a Ack Release source=2 ref=[1], a Granted ref=[3], b Taken by=a`,
+			a Release ref=1 ack => a Ack Release source=2 ref=[1], a Granted ref=[3], b Taken by=a may=0`,
 	})
 }
 
