@@ -14,21 +14,16 @@ func (s *simulation) standing(seat Seat, userID string) Standing {
 	return Standing{UserID: userID, Urgency: s.users[seat].urgency, MayClaimUrgency: seat%2 == 0}
 }
 
-// present returns the users who have not dropped out.
-func (s *simulation) present() []*user {
-	return slices.DeleteFunc(slices.Clone(s.users), func(u *user) bool { return u.gone })
-}
-
 // churn makes one random change to the group.
 func (s *simulation) churn() {
-	present := s.present()
-	u := present[s.random.IntN(len(present))]
+	u := s.present[s.random.IntN(len(s.present))]
 	urgency := []floor.Indicator{0, 0, floor.ImminentPeril, floor.Emergency}[s.random.IntN(4)]
 	switch change := s.random.IntN(5); {
-	case change == 0 && len(present) < 6:
+	case change == 0 && len(s.present) < 6:
 		s.join()
-	case change == 1 && len(present) > 1:
+	case change == 1 && len(s.present) > 1:
 		u.gone = true
+		s.present = slices.DeleteFunc(s.present, func(u *user) bool { return u.gone })
 		delete(s.holders, u.seat)
 		s.serverDid(s.server.Leave(s.now(), u.seat))
 	case change == 2:

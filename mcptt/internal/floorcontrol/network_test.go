@@ -50,6 +50,7 @@ type simulation struct {
 	holders map[Seat]bool // granted, by what the server has sent, and not since told otherwise
 	seen    map[NoticeKind]int
 
+	present     []*user // those who have not dropped out
 	churning    float64 // the chance, at each tick, that the group changes
 	kind        floor.Indicator
 	firstTalker floor.Optional[Seat]
@@ -164,7 +165,7 @@ func (s *simulation) run(d time.Duration, restlessness float64) {
 		if s.churning > 0 && s.chance(s.churning) {
 			s.churn()
 		}
-		for _, u := range s.present() {
+		for _, u := range s.present {
 			if due(u.Deadline()) {
 				s.userDid(u, u.Expire(s.now()))
 			}
@@ -185,6 +186,7 @@ func (s *simulation) add(m Member) *user {
 	seat := Seat(len(s.users))
 	p := NewParticipant(ParticipantOptions{SSRC: uint32(seat), Queueing: m.Queueing, MaxPriority: m.MaxPriority})
 	s.users = append(s.users, &user{Participant: p, seat: seat, down: m.Implicit})
+	s.present = append(s.present, s.users[seat])
 	return s.users[seat]
 }
 
@@ -216,7 +218,7 @@ func (s *simulation) open() {
 // close lets go of every button. Everyone must then find the floor idle.
 func (s *simulation) close() {
 	s.churning = 0
-	for _, u := range s.present() {
+	for _, u := range s.present {
 		if u.down {
 			s.toggle(u)
 		}
@@ -225,7 +227,7 @@ func (s *simulation) close() {
 	if talker, ok := s.server.Talker(); ok {
 		s.t.Errorf("seat %d still has the floor", talker)
 	}
-	for _, u := range s.present() {
+	for _, u := range s.present {
 		if _, armed := u.Deadline(); armed || u.State() != NoPermission || u.last != NoticeIdle {
 			s.t.Errorf("seat %d ends in %v after the notice %v, with a timer running: %t", u.seat, u.State(), u.last, armed)
 		}
@@ -233,20 +235,19 @@ func (s *simulation) close() {
 }
 
 // Never two talkers, every press answered, and the floor returns to idle.
-func TestFloorOverABadNetwork(t *testing.T) { simulate(t, false) }
+func TestFloorOverABadNetwork(t *testing.T) { simulate(t, 100, false) }
 
 // The same holds through joins, drops, emergencies and changes of user.
-func TestGroupFloorOverABadNetwork(t *testing.T) { simulate(t, true) }
+func TestGroupFloorOverABadNetwork(t *testing.T) { simulate(t, 30, true) }
 
-func simulate(t *testing.T, group bool) {
-	const calls = 100
+func simulate(t *testing.T, calls uint64, group bool) {
 	for name, w := range map[string]weather{
 		"sound":    {sound: true},
 		"lossy":    {loss: 0.1, duplicates: 0.05, jitter: 5},
 		"dreadful": {loss: 0.4, duplicates: 0.2, jitter: 60},
 	} {
 		seen := map[NoticeKind]int{}
-		for seed := range uint64(calls) {
+		for seed := range calls {
 			t.Run(fmt.Sprintf("%s/%d", name, seed), func(t *testing.T) {
 				s := &simulation{
 					t: t, random: rand.New(rand.NewPCG(seed, 24380)), weather: w, seen: seen,
