@@ -32,8 +32,11 @@ func TestTsharkAndFFmpegRecoverWhatAConsoleSaidInAnEncryptedCall(t *testing.T) {
 		t.Run(layout, func(t *testing.T) {
 			t.Parallel()
 			call := mediaCall(t, codec, layout == "octet aligned")
-			// Only a console that is behind has its pauses shortened, and this one writes all at once.
-			packets := call.Over(rig.Convert(t, audiotest.Frames(said), media.PCM16, codec))
+			call.Grant()
+			call.Console.Talk(call.Number, rig.Convert(t, audiotest.Frames(said), media.PCM16, codec))
+			call.Act("release")
+			call.ExpectFloor(floor.Release)
+			packets := call.VoiceSoFar()
 			var voice [][]byte
 			for _, packet := range packets {
 				voice = append(voice, packet.Clear)

@@ -12,6 +12,9 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/media/amrwb"
 )
 
+// quiet is how long without a packet shows that no voice is being sent.
+const quiet = 10 * media.FrameDuration
+
 // Pack returns the next RTP packets, with so many AMR-WB frames in each. As with
 // DTX, a lone NoData frame takes its time and no packet.
 func (m *Media) Pack(frames [][]byte, perPacket int) (packets [][]byte) {
@@ -69,26 +72,39 @@ func (m *Media) ExpectVoice(count int) []Packet {
 	m.tb.Helper()
 	packets := make([]Packet, count)
 	for i := range packets {
-		wire := m.expect(m.rtp, fmt.Sprintf("voice packet %d of %d", i+1, count))
-		plain := wire
-		if m.voice.in != nil {
-			plain = must(m.voice.in.DecryptRTP(nil, wire, nil))(m.tb)
-		}
-		var parsed rtp.Packet
-		var payload amrwb.Payload
-		err := cmp.Or(parsed.Unmarshal(plain), amrwb.Format{OctetAlign: m.OctetAlign}.Unpack(&payload, parsed.Payload))
-		if err != nil || payload.Len() != 1 || parsed.PayloadType != m.PayloadType {
-			m.tb.Fatalf("packet %d has type %d and %d frames: %v", i+1, parsed.PayloadType, payload.Len(), err)
-		}
-		packets[i] = Packet{parsed.Header, wire, plain, payload.Frame(0)}
+		packets[i] = m.unpack(m.expect(m.rtp, fmt.Sprintf("voice packet %d of %d", i+1, count)))
 	}
 	return packets
 }
 
-// ExpectNoVoice fails if a packet is waiting, or comes within ten frames' time.
+// VoiceSoFar returns the packets that are waiting, for an over whose pauses may have been shortened.
+func (m *Media) VoiceSoFar() (packets []Packet) {
+	m.tb.Helper()
+	for wire := m.read(m.rtp, quiet); wire != nil; wire = m.read(m.rtp, quiet) {
+		packets = append(packets, m.unpack(wire))
+	}
+	return packets
+}
+
+func (m *Media) unpack(wire []byte) Packet {
+	m.tb.Helper()
+	plain := wire
+	if m.voice.in != nil {
+		plain = must(m.voice.in.DecryptRTP(nil, wire, nil))(m.tb)
+	}
+	var parsed rtp.Packet
+	var payload amrwb.Payload
+	err := cmp.Or(parsed.Unmarshal(plain), amrwb.Format{OctetAlign: m.OctetAlign}.Unpack(&payload, parsed.Payload))
+	if err != nil || payload.Len() != 1 || parsed.PayloadType != m.PayloadType {
+		m.tb.Fatalf("a packet has type %d and %d frames: %v", parsed.PayloadType, payload.Len(), err)
+	}
+	return Packet{parsed.Header, wire, plain, payload.Frame(0)}
+}
+
+// ExpectNoVoice fails if a packet is waiting, or comes soon.
 func (m *Media) ExpectNoVoice() {
 	m.tb.Helper()
-	if packet := m.read(m.rtp, 200*time.Millisecond); packet != nil {
+	if packet := m.read(m.rtp, quiet); packet != nil {
 		m.tb.Fatalf("the peer got voice, and expected none: %x", packet)
 	}
 }
