@@ -129,10 +129,7 @@ func (b *Board) open(g *group, user mcptt.Party, limit int) (*record, error) {
 	if r == nil && len(g.records) >= limit {
 		return nil, overloaded("%s has %d alerts", g.id, len(g.records))
 	}
-	r = &record{
-		Group: g.id, User: user.ID, Alias: user.Alias, Open: true, Raised: time.Now().UTC(),
-		Held: r != nil && r.Held, Repeat: r != nil,
-	}
+	r = &record{Group: g.id, User: user.ID, Alias: user.Alias, Open: true, Raised: time.Now().UTC(), Held: r != nil && r.Held}
 	g.records[user.ID.Canonical()] = r
 	if b.isOurs(r.User) {
 		b.opts.InEmergency.AlertOpened(r.User)

@@ -97,8 +97,8 @@ func (b *Board) hearAlert(g *group, user mcptt.Party, place *outbox.Place) error
 		return nil
 	case r.Open && (place == nil || r.Location != nil && *place == *r.Location):
 		return nil
-	case !r.Open && b.isOurs(r.User) && (r.mea() == cancelPending || time.Since(r.touched) < echoTime):
-		// Our user could have raised it again only through us. Anybody else may have.
+	case r.Serial != 0 && b.isOurs(r.User) && (r.mea() == cancelPending || time.Since(r.touched) < echoTime):
+		// The echo of one that we have cancelled. Only another system's user could have raised it again unseen.
 		return nil
 	}
 	r, err := b.open(g, user, maxHeard)
