@@ -20,6 +20,9 @@ const (
 	methodPrack   = "PRACK"
 	methodInfo    = "INFO"
 
+	methodSubscribe = "SUBSCRIBE"
+	methodNotify    = "NOTIFY"
+
 	allowedMethods = "INVITE, ACK, CANCEL, BYE, OPTIONS, UPDATE, PRACK, INFO"
 
 	optionTimer  = "timer"  // RFC 4028

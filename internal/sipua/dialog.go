@@ -3,6 +3,8 @@ package sipua
 import (
 	"slices"
 	"strings"
+
+	"github.com/emiago/sipgo/sip"
 )
 
 // dialog is the state of RFC 3261 12.
@@ -60,6 +62,28 @@ func (d *dialog) refreshTarget(h Header) {
 	if h.Get("Allow") != "" {
 		d.allowsUpdate = h.lists("Allow", methodUpdate)
 	}
+}
+
+// matches reports whether a request with our tag is of this dialog. One that runs
+// over the road to ourselves is out of the network's reach.
+func (d *dialog) matches(in *incoming) bool {
+	return d.callID == in.callID && d.remoteTag == in.fromTag && d.origin.link.self == in.FromSelf
+}
+
+// inOrder takes a request's CSeq, or else refuses the request (RFC 3261 12.2.2).
+func (d *dialog) inOrder(in *incoming, tx *serverTx) bool {
+	if seq := int64(in.seq); seq < d.remoteSeq || seq == d.remoteSeq && in.Method != methodBye {
+		tx.respond(status{sip.StatusInternalServerError, "CSeq out of order"}, Content{})
+		return false
+	}
+	d.remoteSeq = int64(in.seq)
+	return true
+}
+
+// follow moves the dialog to where a request that refreshes its target came from.
+func (d *dialog) follow(target Header, tx *serverTx) {
+	d.refreshTarget(target)
+	d.origin, d.fallback = tx.flow, tx.fallback
 }
 
 // request makes the dialog's next request.

@@ -81,6 +81,10 @@ func (s *Stack) serve(in *incoming) {
 		tx.reply(sip.StatusBadExtension, Field{"Unsupported", unsupported})
 	case in.bodyFault != nil && in.Method != methodBye: // the sender of a BYE has gone, whatever we say
 		tx.respond(badBody(in.bodyFault), Content{})
+	case in.Method == methodNotify:
+		s.serveNotify(in, tx)
+	case in.Method == methodSubscribe && in.toTag != "":
+		s.serveResubscribe(in, tx)
 	case containsFold(s.opts.Methods, in.Method):
 		s.serveStandalone(in, tx)
 	case in.toTag != "":
@@ -124,18 +128,17 @@ func (s *Stack) serveInDialog(in *incoming, tx *serverTx) {
 	}
 }
 
-// findDialog matches a request to a dialog (RFC 3261 12.2.2). One that runs
-// over the road to ourselves is out of the network's reach.
+// findDialog matches a request to a dialog (RFC 3261 12.2.2).
 func (s *Stack) findDialog(in *incoming) (*Session, *dialog) {
 	session := s.sessions[in.toTag]
-	if session == nil || session.callID != in.callID {
+	if session == nil {
 		return nil, nil
 	}
 	d := session.dialog
 	if session.attempt != nil {
 		d = session.attempt.earlyDialog(in.fromTag)
 	}
-	if d == nil || d.remoteTag != in.fromTag || d.origin.link.self != in.FromSelf {
+	if d == nil || !d.matches(in) {
 		return nil, nil
 	}
 	return session, d

@@ -32,10 +32,10 @@ type Modified struct {
 	Refresh bool
 }
 
-// Ended is the last event of every session.
+// Ended is the last event of every session. It also says why a subscription ended.
 type Ended struct {
 	Reason  EndReason
-	Message *Message // the BYE, CANCEL or final response, or nil
+	Message *Message // the BYE, CANCEL, NOTIFY or final response, or nil
 	Err     error
 }
 
@@ -58,10 +58,11 @@ const (
 	EndedUnreachable                  // a transport error, or no response
 	EndedByTimer                      // expiry, or no ACK, PRACK, final response or answer to a refresh
 	EndedDialogGone                   // 481 to a request in the dialog
+	EndedByNotifier                   // a NOTIFY that terminates a subscription
 )
 
 func (r EndReason) String() string {
-	names := [...]string{"locally", "BYE", "CANCEL", "refusal", "unreachable", "timer", "dialog gone"}
+	names := [...]string{"locally", "BYE", "CANCEL", "refusal", "unreachable", "timer", "dialog gone", "NOTIFY"}
 	if r < 0 || int(r) >= len(names) {
 		return "reason " + strconv.Itoa(int(r))
 	}

@@ -168,7 +168,7 @@ func (in *incoming) checkFields() {
 			in.refuse(badHeader(name))
 		}
 	}
-	if in.Method == methodInvite && in.toTag == "" {
+	if (in.Method == methodInvite || in.Method == methodSubscribe) && in.toTag == "" {
 		if in.Header.Get("Contact") == "" {
 			in.refuse(missingHeader("Contact"))
 		} else if in.Header.contact() == "" {

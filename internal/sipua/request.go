@@ -26,12 +26,8 @@ type pendingRequest struct {
 
 // serve takes a request in one of the session's dialogs (RFC 3261 12.2.2).
 func (s *Session) serve(d *dialog, in *incoming, tx *serverTx) {
-	if seq := int64(in.seq); seq < d.remoteSeq || seq == d.remoteSeq && in.Method != methodBye {
-		tx.respond(status{sip.StatusInternalServerError, "CSeq out of order"}, Content{})
-		return
-	}
-	d.remoteSeq = int64(in.seq)
 	switch {
+	case !d.inOrder(in, tx):
 	case in.Method == methodBye:
 		s.serveBye(in, tx)
 	case s.ended:
@@ -117,8 +113,7 @@ func (p *pendingRequest) respond(st status, c Content) {
 	s.requests = slices.DeleteFunc(s.requests, func(other *pendingRequest) bool { return other == p })
 	if method := tx.key.method; isSuccess(st.code) && (method == methodInvite || method == methodUpdate) {
 		// Only a request that succeeds moves the dialog (RFC 6141 4.6).
-		p.dialog.refreshTarget(p.target)
-		p.dialog.origin, p.dialog.fallback = tx.flow, tx.fallback
+		p.dialog.follow(p.target, tx)
 		response := s.grant(tx, st, c, p.timer)
 		if method == methodInvite && response != nil {
 			s.awaitAck(&answer{tx: tx, bringsAnswer: !p.hasOffer}, response)

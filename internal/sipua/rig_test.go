@@ -57,7 +57,7 @@ func newRig(t *testing.T, transport string, memory *memoryNetwork, changes []fun
 		Agent:    "Test/1",
 	}
 	if memory != nil {
-		opts.listenPacket, r.patience = memory.listen, time.Hour
+		opts.ListenPacket, r.patience = memory.listen, time.Hour
 	}
 	for _, change := range changes {
 		change(&opts)
@@ -104,9 +104,9 @@ func (r *rig) wantEmptyTables() {
 	defer s.mu.Unlock()
 	s.network.mu.Lock()
 	defer s.network.mu.Unlock()
-	sizes := []int{len(s.sessions), len(s.servers), len(s.origins), len(s.clients), len(s.network.connections), len(s.network.dialled)}
+	sizes := []int{len(s.sessions) + len(s.subscriptions) + len(s.notifiers), len(s.servers), len(s.origins), len(s.clients), len(s.network.connections), len(s.network.dialled)}
 	if slices.Max(sizes) != 0 {
-		r.Errorf("sessions, servers, origins, clients, connections, dialled = %v, want none", sizes)
+		r.Errorf("dialogs, servers, origins, clients, connections, dialled = %v, want none", sizes)
 	}
 }
 

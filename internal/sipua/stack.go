@@ -31,7 +31,8 @@ type Options struct {
 	// before it. If it is nil, INVITEs get 480.
 	OnInvite func(*Session, *Message)
 	// OnRequest is given each request of one of Methods, on a goroutine of its
-	// own. If it returns without responding, the request gets 500.
+	// own. If it returns without responding, the request gets 500. NOTIFY, and
+	// SUBSCRIBE in a dialog, must be among Methods but go to their subscriptions.
 	OnRequest func(Incoming)
 	Methods   []string
 
@@ -52,8 +53,8 @@ type Options struct {
 	Agent string
 	// Log never receives the text of a message. Nil logs nothing.
 	Log *slog.Logger
-
-	listenPacket packetOpener
+	// ListenPacket opens the UDP sockets. Nil is net.ListenPacket.
+	ListenPacket func(network, address string) (net.PacketConn, error)
 }
 
 // Stack is a SIP user agent and its sockets.
@@ -66,31 +67,35 @@ type Stack struct {
 	watchers  sync.WaitGroup // of transactions
 	closeOnce sync.Once
 
-	mu       sync.Mutex
-	sessions map[string]*Session // by our tag
-	servers  map[serverKey]*serverTx
-	origins  map[originKey]*serverTx
-	clients  map[clientKey]*clientTx
-	handlers int           // calls of OnInvite and OnRequest that have not returned
-	drained  chan struct{} // made by Close, and signalled when nothing is left
-	stopped  bool
+	mu            sync.Mutex
+	sessions      map[string]*Session      // by our tag
+	subscriptions map[string]*Subscription // likewise
+	notifiers     map[string]*Notifier     // likewise
+	servers       map[serverKey]*serverTx
+	origins       map[originKey]*serverTx
+	clients       map[clientKey]*clientTx
+	handlers      int           // calls of OnInvite and OnRequest that have not returned
+	drained       chan struct{} // made by Close, and signalled when nothing is left
+	stopped       bool
 }
 
 // Listen returns once every listener can send and receive.
 func Listen(opts Options) (*Stack, error) {
 	opts = opts.withDefaults()
 	s := &Stack{
-		opts:      opts,
-		supported: Field{"Supported", strings.Join(append([]string{optionTimer, option100rel}, opts.Extensions...), ", ")},
-		allow:     Field{"Allow", strings.Join(append([]string{allowedMethods}, opts.Methods...), ", ")},
-		tagSeed:   maphash.MakeSeed(),
-		sessions:  map[string]*Session{},
-		servers:   map[serverKey]*serverTx{},
-		origins:   map[originKey]*serverTx{},
-		clients:   map[clientKey]*clientTx{},
+		opts:          opts,
+		supported:     Field{"Supported", strings.Join(append([]string{optionTimer, option100rel}, opts.Extensions...), ", ")},
+		allow:         Field{"Allow", strings.Join(append([]string{allowedMethods}, opts.Methods...), ", ")},
+		tagSeed:       maphash.MakeSeed(),
+		sessions:      map[string]*Session{},
+		subscriptions: map[string]*Subscription{},
+		notifiers:     map[string]*Notifier{},
+		servers:       map[serverKey]*serverTx{},
+		origins:       map[originKey]*serverTx{},
+		clients:       map[clientKey]*clientTx{},
 	}
 	s.network = &network{admit: opts.Admit, receive: s.receive, lost: s.connectionLost, log: opts.Log}
-	if err := s.network.open(opts.Listen, opts.listenPacket); err != nil {
+	if err := s.network.open(opts.Listen, opts.ListenPacket); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -104,8 +109,8 @@ func (o Options) withDefaults() Options {
 	if o.Admit == nil {
 		o.Admit = func(netip.Addr) bool { return false }
 	}
-	if o.listenPacket == nil {
-		o.listenPacket = net.ListenPacket
+	if o.ListenPacket == nil {
+		o.ListenPacket = net.ListenPacket
 	}
 	return o
 }
@@ -132,6 +137,7 @@ func (s *Stack) Sessions() int {
 
 // Close hangs up every session and refuses new ones. It waits for the last
 // exchanges and for calls of OnInvite until ctx ends, and then stops.
+// Subscriptions that their owners have not ended are dropped without a word.
 func (s *Stack) Close(ctx context.Context) {
 	s.closeOnce.Do(func() {
 		select {
@@ -174,6 +180,12 @@ func (s *Stack) stop() {
 		session.stopResending()
 	}
 	clear(s.sessions)
+	for _, subscription := range s.subscriptions {
+		subscription.end(Ended{Reason: EndedLocally, Err: errClosed})
+	}
+	for _, notifier := range s.notifiers {
+		notifier.end()
+	}
 	for _, tx := range s.clients {
 		tx.fail(errClosed)
 		tx.forget()

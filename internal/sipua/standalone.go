@@ -18,7 +18,13 @@ type Request struct {
 }
 
 // Do sends a request and waits for its final response.
-func (s *Stack) Do(ctx context.Context, r Request) (response *Message, err error) {
+func (s *Stack) Do(ctx context.Context, r Request) (*Message, error) {
+	return s.do(ctx, r, s.send)
+}
+
+// do has send start the transaction for each target, under the lock. That may
+// set onResponse.
+func (s *Stack) do(ctx context.Context, r Request, send func(request) *clientTx) (response *Message, err error) {
 	if !hasScheme(r.RequestURI) || needsTLS(r.RequestURI) {
 		return nil, fmt.Errorf("cannot send to Request-URI %q", r.RequestURI)
 	}
@@ -29,7 +35,7 @@ func (s *Stack) Do(ctx context.Context, r Request) (response *Message, err error
 	err = fmt.Errorf("no target to send the %s to", r.Method)
 	for i, target := range r.Targets {
 		outgoing.seq, outgoing.branch = uint32(i+1), newBranch()
-		response, err = s.try(ctx, outgoing, target, i < len(r.Targets)-1)
+		response, err = s.try(ctx, outgoing, target, i < len(r.Targets)-1, send)
 		if ctx.Err() != nil || err == nil && response.Status != sip.StatusServiceUnavailable {
 			break
 		}
@@ -38,7 +44,7 @@ func (s *Stack) Do(ctx context.Context, r Request) (response *Message, err error
 }
 
 // try runs one transaction. It is impatient while another target remains.
-func (s *Stack) try(ctx context.Context, r request, target Address, impatient bool) (*Message, error) {
+func (s *Stack) try(ctx context.Context, r request, target Address, impatient bool, send func(request) *clientTx) (*Message, error) {
 	var (
 		tx       *clientTx
 		response *Message
@@ -50,8 +56,14 @@ func (s *Stack) try(ctx context.Context, r request, target Address, impatient bo
 			err = fmt.Errorf("%s to %s: %w", r.method, target, err)
 			return
 		}
-		tx = s.send(r)
-		tx.onResponse = func(in *incoming) { response = in.Message }
+		tx = send(r)
+		first := tx.onResponse
+		tx.onResponse = func(in *incoming) {
+			if first != nil {
+				first(in)
+			}
+			response = in.Message
+		}
 		tx.onFailure = func(failure error) { err = failure }
 		tx.onSettled = func() { close(settled) }
 		if impatient {
@@ -77,7 +89,8 @@ func (s *Stack) try(ctx context.Context, r request, target Address, impatient bo
 // Incoming is a request outside any dialog that the owner must answer.
 type Incoming struct {
 	*Message
-	tx *serverTx
+	tx     *serverTx
+	dialog *dialog // that a SUBSCRIBE would make
 }
 
 // Respond sends the final response; a status that is not one becomes 500.
@@ -92,6 +105,9 @@ func (s *Stack) serveStandalone(in *incoming, tx *serverTx) {
 		return
 	}
 	incoming := Incoming{Message: in.Message, tx: tx}
+	if in.Method == methodSubscribe {
+		incoming.dialog = calleeDialog(in, tx.toTag)
+	}
 	s.startHandler(in.callID, func() {
 		defer incoming.Respond(sip.StatusInternalServerError, Content{})
 		s.opts.OnRequest(incoming)

@@ -9,6 +9,7 @@ import (
 const (
 	statusUnsupportedScheme = 416
 	statusIntervalTooSmall  = 422 // RFC 4028 6
+	statusBadEvent          = 489 // RFC 6665 8.3.2
 )
 
 // status is a response's code and reason phrase.
@@ -67,12 +68,14 @@ var reasonPhrases = map[int]string{
 	406: "Not Acceptable",
 	408: "Request Timeout",
 	410: "Gone",
+	412: "Conditional Request Failed",
 	413: "Request Entity Too Large",
 	415: "Unsupported Media Type",
 	416: "Unsupported URI Scheme",
 	417: "Unknown Resource-Priority",
 	420: "Bad Extension",
 	422: "Session Interval Too Small",
+	423: "Interval Too Brief",
 	469: "Bad Info Package",
 	480: "Temporarily Unavailable",
 	481: "Call/Transaction Does Not Exist",
@@ -81,6 +84,7 @@ var reasonPhrases = map[int]string{
 	486: "Busy Here",
 	487: "Request Terminated",
 	488: "Not Acceptable Here",
+	489: "Bad Event",
 	491: "Request Pending",
 	500: "Server Internal Error",
 	501: "Not Implemented",
