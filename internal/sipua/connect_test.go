@@ -241,3 +241,19 @@ func TestForksAreBounded(t *testing.T) {
 		r.noEvent(s)
 	})
 }
+
+func TestOnResponseIsCalledOnceAtTheFirstResponse(t *testing.T) {
+	virtual(t, func(r *rig) {
+		calls := make(chan struct{}, 8)
+		inv := invitation(r.peer.address)
+		inv.OnResponse = func() { calls <- struct{}{} }
+		r.stack.Invite(inv)
+		invite := r.peer.expect("INVITE")
+		equal(r, "calls before any response", len(calls), 0)
+		for _, status := range []string{"100 Trying", "180 Ringing"} {
+			r.peer.reply(invite, status)
+			r.peer.quiet(time.Second)
+			equal(r, "calls after "+status, len(calls), 1)
+		}
+	})
+}

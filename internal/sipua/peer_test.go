@@ -76,7 +76,7 @@ func (r *rig) newPeer(host string) *peer {
 	}
 	listen := net.ListenPacket
 	if r.memory != nil {
-		listen = r.memory.listen
+		listen = r.memory.Listen
 	}
 	var err error
 	if p.packets, err = listen(udp, net.JoinHostPort(host, "0")); err != nil {

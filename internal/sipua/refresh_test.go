@@ -162,3 +162,20 @@ func TestPeerWithoutTimersKeepsItsCallWhileItAnswers(t *testing.T) {
 		r.noEvent(s)
 	})
 }
+
+func TestVerifyRefreshesNowAndRevealsARestart(t *testing.T) {
+	virtual(t, func(r *rig) {
+		l, s := r.connected("Allow: UPDATE", "Session-Expires: 1800;refresher=uas")
+		start := time.Now()
+		s.Verify()
+		s.Verify()
+		update := l.expectAt("UPDATE", start, 0)
+		r.has(update, "Session-Expires: 1800;refresher=uas")
+		l.reply(update, "200 OK", "Session-Expires: 1800;refresher=uas")
+		l.quiet(time.Minute)
+		r.noEvent(s)
+		s.Verify()
+		l.reply(l.expect("UPDATE"), "481 Gone")
+		r.ended(s, EndedDialogGone)
+	})
+}

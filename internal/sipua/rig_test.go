@@ -2,15 +2,15 @@ package sipua
 
 import (
 	"context"
-	"net"
 	"net/netip"
 	"slices"
-	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"go.uber.org/goleak"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua/siptest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -38,7 +38,7 @@ type rig struct {
 	stack     *Stack
 	peer      *peer
 	transport string
-	memory    *memoryNetwork // nil on real sockets
+	memory    *siptest.Network // nil on real sockets
 	patience  time.Duration
 	invites   chan invited
 }
@@ -48,7 +48,7 @@ type invited struct {
 	invite *Message
 }
 
-func newRig(t *testing.T, transport string, memory *memoryNetwork, changes []func(*Options)) *rig {
+func newRig(t *testing.T, transport string, memory *siptest.Network, changes []func(*Options)) *rig {
 	r := &rig{T: t, transport: transport, memory: memory, patience: 10 * time.Second, invites: make(chan invited, 64)}
 	opts := Options{
 		Listen:   []Address{anyPort(transport, stackHost)},
@@ -57,7 +57,7 @@ func newRig(t *testing.T, transport string, memory *memoryNetwork, changes []fun
 		Agent:    "Test/1",
 	}
 	if memory != nil {
-		opts.ListenPacket, r.patience = memory.listen, time.Hour
+		opts.ListenPacket, r.patience = memory.Listen, time.Hour
 	}
 	for _, change := range changes {
 		change(&opts)
@@ -81,7 +81,7 @@ func newRig(t *testing.T, transport string, memory *memoryNetwork, changes []fun
 func virtual(t *testing.T, test func(*rig), changes ...func(*Options)) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		r := newRig(t, udp, &memoryNetwork{sockets: map[netip.AddrPort]*memorySocket{}}, changes)
+		r := newRig(t, udp, siptest.NewNetwork(), changes)
 		test(r)
 		time.Sleep(3 * time.Hour)
 		synctest.Wait()
@@ -208,62 +208,4 @@ func (r *rig) connected(lines ...string) (*leg, *Session) {
 	r.peer.expect("ACK")
 	next[Accepted](r, s)
 	return r.peer.calleeLeg(invite), s
-}
-
-// memoryNetwork carries datagrams over channels, on which virtual time can wait.
-type memoryNetwork struct {
-	mu      sync.Mutex
-	sockets map[netip.AddrPort]*memorySocket
-}
-
-type memorySocket struct {
-	net.PacketConn // the methods that nothing calls
-	network        *memoryNetwork
-	address        netip.AddrPort
-	inbox          chan datagram
-	closed         chan struct{}
-	once           sync.Once
-}
-
-type datagram struct {
-	data []byte
-	from net.Addr
-}
-
-func (n *memoryNetwork) listen(_, address string) (net.PacketConn, error) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	bound := netip.AddrPortFrom(netip.MustParseAddrPort(address).Addr(), uint16(5060+len(n.sockets)))
-	n.sockets[bound] = &memorySocket{network: n, address: bound, inbox: make(chan datagram, 1024), closed: make(chan struct{})}
-	return n.sockets[bound], nil
-}
-
-func (s *memorySocket) LocalAddr() net.Addr { return net.UDPAddrFromAddrPort(s.address) }
-
-func (s *memorySocket) Close() error {
-	s.once.Do(func() { close(s.closed) })
-	return nil
-}
-
-func (s *memorySocket) ReadFrom(b []byte) (int, net.Addr, error) {
-	select {
-	case d := <-s.inbox:
-		return copy(b, d.data), d.from, nil
-	case <-s.closed:
-		return 0, nil, net.ErrClosed
-	}
-}
-
-func (s *memorySocket) WriteTo(b []byte, to net.Addr) (int, error) {
-	s.network.mu.Lock()
-	defer s.network.mu.Unlock()
-	far := s.network.sockets[addrPortOf(to)]
-	if far == nil {
-		return 0, &net.AddrError{Err: "no route", Addr: to.String()}
-	}
-	select {
-	case far.inbox <- datagram{slices.Clone(b), s.LocalAddr()}:
-	default:
-	}
-	return len(b), nil
 }
