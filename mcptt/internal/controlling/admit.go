@@ -29,7 +29,7 @@ func (c *call) admit(request *sipua.Message) (signal.Call, error) {
 	}
 	caller := c.caller
 	caller.party = mcptt.Party{ID: invite.Info.CallingUser, Alias: invite.Info.FunctionalAlias}
-	caller.private, caller.profile = invite.Privacy, c.profileOf(caller.party.ID)
+	caller.private, caller.profile = invite.Privacy, ProfileOf(c.Users, caller.party.ID)
 	peer, err := c.Routes.Sender(request, caller.party.ID)
 	if err != nil {
 		return invite, err

@@ -9,14 +9,13 @@ import (
 
 // authoriseEmergency checks a request's indicators (TS 24.379 6.3.3.1.17, 6.3.3.1.13).
 // An alert that the user may not raise is taken out, and the user is owed an INFO.
-// The clause would refuse emergency-ind without alert-ind; we let that emergency through.
 func (c *call) authoriseEmergency(from *leg, said *signal.Call) error {
+	if err := said.CheckIndicators(); err != nil {
+		return err
+	}
 	info, may := &said.Info, from.profile.May
 	othersAlert := info.OriginatedBy != "" && !info.OriginatedBy.Equal(from.party.ID)
 	switch {
-	case info.ImminentPeril == body.True && (info.Emergency != body.Absent || info.Alert != body.Absent),
-		info.Alert == body.True && info.Emergency != body.True:
-		return signal.InvalidCombination.Ending()
 	case info.Emergency == body.True && !may.Emergency:
 		return signal.MayNotRaiseEmergency()
 	case info.Emergency == body.False && c.emergency && (othersAlert || !from.raisedEmergency) && !may.CancelOthersEmergency:
@@ -49,8 +48,7 @@ func (c *call) noteEmergency(from *leg, indicator body.Flag) {
 func (c *call) acceptance(to *leg) sipua.Header {
 	header := c.identity()
 	if to.owesInfo {
-		_, warning := signal.Response(signal.InfoPending.Ending(), c.Routes.Domain)
-		header = append(header, warning.Header...)
+		header = append(header, signal.InfoPending.Header(c.Routes.Domain)...)
 	}
 	return header
 }
@@ -63,16 +61,6 @@ func (c *call) sendOwedInfo(to *leg) {
 	}
 }
 
-// refusal returns a final response. One that refuses an emergency change says how
-// the call stands (TS 24.379 6.3.3.1.14).
 func (c *call) refusal(ending mcptt.Ending) (int, sipua.Content) {
-	status, content := signal.Response(ending, c.Routes.Domain)
-	var info body.Info
-	switch ending.Text {
-	case signal.MayNotRaiseEmergency().Text:
-		info = body.Info{Emergency: body.False, Alert: body.False}
-	case signal.MayNotCancelEmergency().Text:
-		info = body.Info{Emergency: body.True}
-	}
-	return status, signal.Call{Info: info}.Content(content.Header, nil)
+	return signal.ControllingResponse(ending, c.Routes.Domain)
 }

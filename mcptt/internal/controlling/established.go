@@ -32,7 +32,8 @@ func (c *call) connect(invite signal.Call) {
 	if caller.floor != nil {
 		opening = c.openFloor()
 	}
-	c.relay.start(caller, callee, c.floor == nil)
+	c.carry(caller, callee)
+	c.carry(callee, caller)
 
 	answer := signal.Call{Privacy: callee.private, Info: body.Info{FunctionalAlias: callee.party.Alias}}
 	if invite.IsFirstToAnswer() {

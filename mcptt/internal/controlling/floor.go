@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/mcptt/floor"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/bearer"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
 )
 
@@ -24,7 +25,7 @@ func (c *call) openFloor() floorcontrol.ServerStep {
 
 	_, granted := c.floor.Talker()
 	c.caller.floor.Implicit, c.caller.floor.Granted = offered.Implicit, offered.Granted && granted
-	c.relay.follow(c.talker())
+	c.gate.Follow(c.talker())
 	return step
 }
 
@@ -43,9 +44,9 @@ func (c *call) seated(seat floorcontrol.Seat) *leg {
 	return c.callee
 }
 
-func (c *call) talker() *leg {
+func (c *call) talker() *bearer.Bearer {
 	if seat, taken := c.floor.Talker(); taken {
-		return c.seated(seat)
+		return c.seated(seat).bearer
 	}
 	return nil
 }
@@ -63,9 +64,9 @@ func (c *call) onFloorMessage(from *leg, message floor.Message) {
 
 func (c *call) onVoice(from *leg) { c.apply(c.floor.Media(time.Now(), from.seat)) }
 
-// apply opens the relay before it sends a grant, so that no first packet is dropped.
+// apply opens the gate before it sends a grant, so that no first packet is dropped.
 func (c *call) apply(step floorcontrol.ServerStep) {
-	c.relay.follow(c.talker())
+	c.gate.Follow(c.talker())
 	for _, outgoing := range step.Send {
 		c.seated(outgoing.To).bearer.SendFloor(outgoing.Message)
 	}

@@ -33,7 +33,7 @@ func (c *call) inviteOne(target mcptt.ID, received signal.Call, header sipua.Hea
 	if err != nil {
 		return err
 	}
-	fork := &leg{party: mcptt.Party{ID: target}, profile: c.profileOf(target)}
+	fork := &leg{party: mcptt.Party{ID: target}, profile: ProfileOf(c.Users, target)}
 	if c.caller.floor != nil {
 		fork.floor = &description.Floor{Queueing: true, Priority: fork.profile.Priority}
 	}

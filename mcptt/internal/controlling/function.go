@@ -12,6 +12,7 @@ import (
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/bearer"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/ledger"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/routing"
@@ -46,7 +47,7 @@ type call struct {
 	key       []byte // the I_MESSAGE that the two ends share
 	emergency bool
 	floor     *floorcontrol.Server // nil without floor control
-	relay     relay
+	gate      bearer.Gate
 	forwarded *forwardedRequest
 }
 

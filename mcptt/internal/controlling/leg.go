@@ -28,9 +28,10 @@ type leg struct {
 	owesInfo    bool
 }
 
-// profileOf trusts the participating function of a user whom the site does not list.
-func (f *Function) profileOf(id mcptt.ID) mcptt.User {
-	if user, known := f.Users.User(id); known {
+// ProfileOf returns what a controlling function lets a user do. It trusts the
+// participating function of a user whom the site does not list.
+func ProfileOf(users mcptt.Users, id mcptt.ID) mcptt.User {
+	if user, known := users.User(id); known {
 		return user
 	}
 	return mcptt.User{

@@ -1,0 +1,182 @@
+package grouphome
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/bearer"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/outbox"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+// group is one group, whether or not a call is up.
+type group struct {
+	*Options
+	mcptt.Group
+	series string // how its session identities begin
+	log    *slog.Logger
+	outbox *outbox.Outbox
+
+	inbox    chan func() // unbuffered: work waits with whoever brings it
+	stopped  chan struct{}
+	changes  affiliationChanges
+	watchers sync.WaitGroup // the goroutines that bring the legs' events
+
+	// Only the group's goroutine touches the rest.
+	call      *call // nil while the group is quiet
+	status    status
+	announced status     // as the members outside the call know it
+	declarers []mcptt.ID // of the present condition
+	alerts    map[mcptt.ID]*alert
+}
+
+func newGroup(options *Options, settings mcptt.Group, messages *outbox.Outbox) *group {
+	return &group{
+		Options: options, Group: settings, series: seriesFor(settings.ID),
+		log: options.Log.With("group", settings.ID), outbox: messages,
+		inbox: make(chan func()), stopped: make(chan struct{}),
+		changes: affiliationChanges{waiting: make(chan struct{}, 1)},
+		alerts:  map[mcptt.ID]*alert{},
+	}
+}
+
+// run is the group's loop.
+func (g *group) run(ctx context.Context) {
+	defer g.watchers.Wait()
+	defer close(g.stopped)
+	timer := time.NewTimer(time.Hour)
+	defer timer.Stop()
+	for {
+		if g.call != nil {
+			bearer.Arm(timer, g.call)
+		} else {
+			timer.Stop()
+		}
+		select {
+		case <-ctx.Done():
+			g.endCall(signal.ShuttingDown())
+			return
+		case work := <-g.inbox:
+			work()
+		case <-g.changes.waiting:
+			for user, affiliated := range g.changes.take() {
+				g.onAffiliation(user, affiliated)
+			}
+		case <-timer.C:
+			g.call.expire(time.Now())
+		}
+		g.settle()
+	}
+}
+
+// settle follows every event: it tells those who have yet to learn the group's
+// condition, and moves the call on.
+func (g *group) settle() {
+	g.announce()
+	if g.call == nil {
+		return
+	}
+	if ending := g.call.settle(); ending != nil {
+		g.endCall(*ending)
+	}
+}
+
+// do runs work on the group's goroutine, and returns its result.
+func (g *group) do(ctx context.Context, work func() error) error {
+	result := make(chan error, 1)
+	select {
+	case g.inbox <- func() { result <- work() }:
+		return <-result
+	case <-ctx.Done():
+	case <-g.stopped:
+	}
+	return signal.ShuttingDown()
+}
+
+// gateway returns the participant that stands for all our own users.
+func (g *group) gateway() mcptt.ID { return g.Routes.Gateway.Canonical() }
+
+func (g *group) isRemoteMember(user mcptt.ID) bool {
+	return !g.Routes.HomedHere(user) && g.IsMember(user)
+}
+
+func (g *group) isAffiliated(member mcptt.ID) bool {
+	return member == g.gateway() || g.Affiliations.IsAffiliated(g.ID, member)
+}
+
+// affiliated returns canonical IDs, the gateway's first.
+func (g *group) affiliated() []mcptt.ID {
+	members := []mcptt.ID{g.gateway()}
+	for _, user := range g.Affiliations.Affiliated(g.ID) {
+		if g.isRemoteMember(user) {
+			members = append(members, user.Canonical())
+		}
+	}
+	return members
+}
+
+// affiliate is implicit affiliation. The member is brought up to date once its request is served.
+func (g *group) affiliate(from sender) {
+	if g.isRemoteMember(from.member) && !g.isAffiliated(from.member) {
+		g.Affiliations.Affiliate(g.ID, from.ID)
+		g.changes.add(from.member, true)
+	}
+}
+
+// legOf returns nil for a member who is neither in the call nor invited to it.
+func (g *group) legOf(member mcptt.ID) *leg {
+	if g.call == nil {
+		return nil
+	}
+	return g.call.byMember[member]
+}
+
+// onAffiliation releases a member who has withdrawn, and brings a new one up to date.
+func (g *group) onAffiliation(member mcptt.ID, affiliated bool) {
+	present := g.legOf(member)
+	switch {
+	case !g.isRemoteMember(member):
+	case !affiliated && present != nil && !g.isAffiliated(member):
+		g.call.drop(present, signal.NotAffiliated.Ending())
+	case affiliated:
+		g.replayAlerts(member)
+		if g.call != nil && (!g.Chat || g.status.condition == mcptt.ConditionEmergency) {
+			g.call.invite(member, status{})
+		}
+		if g.legOf(member) == nil {
+			g.sendStatus(member, status{})
+		}
+	}
+}
+
+// affiliationChanges holds each member's latest change until the group's goroutine takes it.
+type affiliationChanges struct {
+	waiting chan struct{}
+
+	mu     sync.Mutex
+	latest map[mcptt.ID]bool
+}
+
+func (a *affiliationChanges) add(user mcptt.ID, affiliated bool) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.latest == nil {
+		a.latest = map[mcptt.ID]bool{}
+	}
+	a.latest[user.Canonical()] = affiliated
+	select {
+	case a.waiting <- struct{}{}:
+	default:
+	}
+}
+
+func (a *affiliationChanges) take() map[mcptt.ID]bool {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	taken := a.latest
+	a.latest = nil
+	return taken
+}

@@ -1,0 +1,67 @@
+package signal
+
+import (
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
+)
+
+// CheckIndicators returns the Ending for an INVITE to a controlling function whose
+// indicators may not go together (TS 24.379 6.3.3.1.17). The clause would refuse
+// emergency-ind without alert-ind; we let that emergency through.
+func (c Call) CheckIndicators() error {
+	info := c.Info
+	if info.ImminentPeril == body.True && (info.Emergency != body.Absent || info.Alert != body.Absent) ||
+		info.Alert == body.True && info.Emergency != body.True {
+		return InvalidCombination.Ending()
+	}
+	return nil
+}
+
+// MayNotRaisePeril is the refusal of an unauthorised imminent peril call or upgrade.
+func MayNotRaisePeril() mcptt.Ending {
+	return Refuse(403, "user not authorised to make imminent peril calls")
+}
+
+// MayNotCancelPeril is the refusal of an unauthorised downgrade from imminent peril.
+func MayNotCancelPeril() mcptt.Ending {
+	return Refuse(403, "user not authorised to cancel another user's imminent peril")
+}
+
+// MayNotRaiseAlert is the refusal of an unauthorised emergency alert.
+func MayNotRaiseAlert() mcptt.Ending {
+	return Refuse(403, "user not authorised to raise emergency alerts")
+}
+
+// MayNotCancelAlert is the refusal of an unauthorised cancel of an alert.
+func MayNotCancelAlert() mcptt.Ending {
+	return Refuse(403, "user not authorised to cancel another user's alert")
+}
+
+// ControllingResponse is Response for a controlling function: one that refuses an
+// emergency change says how things stand (TS 24.379 6.3.3.1.14).
+func ControllingResponse(ending mcptt.Ending, host string) (int, sipua.Content) {
+	status, content := Response(ending, host)
+	var info body.Info
+	switch ending.Text {
+	case MayNotRaiseEmergency().Text:
+		info = body.Info{Emergency: body.False, Alert: body.False}
+	case MayNotCancelEmergency().Text:
+		info.Emergency = body.True
+	case MayNotRaisePeril().Text:
+		info.ImminentPeril = body.False
+	case MayNotCancelPeril().Text:
+		info.ImminentPeril = body.True
+	case MayNotRaiseAlert().Text:
+		info.Alert = body.False
+	case MayNotCancelAlert().Text:
+		info.Alert = body.True
+	}
+	return status, Call{Info: info}.Content(content.Header, nil)
+}
+
+// Header returns the field that carries the warning in a 200. host names us.
+func (w Warning) Header(host string) sipua.Header {
+	_, content := Response(w.Ending(), host)
+	return content.Header
+}
