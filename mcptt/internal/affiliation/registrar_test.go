@@ -193,6 +193,20 @@ func TestFetchGetsOneNotifyAndAFifthSubscriptionEndsTheOldest(t *testing.T) {
 	})
 }
 
+func TestUnsubscribingEndsTheNoticesButNotTheAffiliation(t *testing.T) {
+	withRegistrar(t, func(r *registrarRig, _ *Registrar) {
+		r.publish(ann, forever, "a")
+		leg := r.subscribe(forever)
+		r.notified(ann)
+		leg.Send("SUBSCRIBE", "", presence, never)
+		r.Expect("200", never)
+		r.notified(ann, "Subscription-State: terminated")
+		r.wantAffiliated(ann)
+		r.publish(ann, never)
+		r.Quiet(time.Hour)
+	})
+}
+
 func TestImplicitAffiliationNotifiesButDoesNotCallOnChange(t *testing.T) {
 	withRegistrar(t, func(r *registrarRig, registrar *Registrar) {
 		r.subscribe(forever)
