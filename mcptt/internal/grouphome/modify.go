@@ -17,7 +17,7 @@ func (c *call) onSIP(l *leg, event sipua.Event) {
 		c.onAccepted(l, event.Message)
 	case sipua.Requested:
 		if l.state == invited || l.state == calling {
-			signal.WhileEarly(event, c.Routes.Domain)
+			_, _ = signal.WhileEarly(event, c.Routes.Domain) // a request ends nothing
 		} else if err := c.onRequest(l, event); err != nil {
 			c.log.Warn("a change to a group call was refused", "member", l.member, "method", event.Method, "cause", err)
 			event.Respond(signal.ControllingResponse(signal.AsEnding(err), c.Routes.Domain))
