@@ -65,6 +65,11 @@ func (s *Site) Group(id string) (Group, bool) {
 	return Group{}, false
 }
 
+// Lists reports whether a radio number is among the group's members.
+func (g Group) Lists(id string) bool {
+	return slices.ContainsFunc(g.Members, func(numbers Numbers) bool { return numbers.Contains(id) })
+}
+
 // HomedHere reports whether an MCPTT ID is in the gateway's own domain.
 func (s *Site) HomedHere(uri string) bool { return addressOf(uri).domain == s.Gateway.Domain }
 

@@ -127,6 +127,7 @@ func readSecurity(t *table) Security {
 		PrivateCalls:     t.choice("private_calls", "required", "preferred", "off"),
 		EmergencyInClear: t.boolean("emergency_in_clear", true),
 		Keys:             t.path("keys", "keys"),
+		IgnoreGMKStatus:  t.boolean("ignore_gmk_status", false),
 		ClockSkew:        t.duration("clock_skew", 5*time.Minute, time.Second, 1_000_000*time.Hour),
 	}
 }

@@ -92,7 +92,7 @@ func TestCompleteSiteLoadsWithTheStatedDefaults(t *testing.T) {
 		"resource_priority": {"normal": "mcpttp.0", "imminent_peril": "mcpttp.10", "emergency": "mcpttp.15"}},
 	"media": {"address": "127.0.0.1", "ports": "20000-29999"},
 	"http": {"listen": "127.0.0.1:8080", "insecure": false},
-	"security": {"private_calls": "required", "emergency_in_clear": true, "clock_skew": "5m"},
+	"security": {"private_calls": "required", "ignore_gmk_status": false, "emergency_in_clear": true, "clock_skew": "5m"},
 	"peer": [{"name": "city", "domains": ["mc.example"], "servers": ["udp://127.0.0.1:5070"], "allow": [],
 		"controlling_psi": "sip:cf@mc.example", "participating_psi": "sip:cf@mc.example", "spk": {"id": "3000beef"}, "spk_cs_id": 6, "talker_ids": false}],
 	"console": [{"name": "desk", "users": ["21", "300-399"], "groups": ["21"], "listen_only": false}],

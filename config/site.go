@@ -76,6 +76,7 @@ type Security struct {
 	EmergencyInClear bool     `json:"emergency_in_clear"`
 	Keys             string   `json:"-"`
 	ClockSkew        Duration `json:"clock_skew"`
+	IgnoreGMKStatus  bool     `json:"ignore_gmk_status"`
 }
 
 // Peer is an MCPTT system that we exchange calls with.

@@ -12,7 +12,7 @@ import (
 // Check looks beyond the site file, without opening a socket. Its error is a
 // fault in the key folder. Its warnings say what will not work.
 func Check(site *config.Site) (warnings []string, err error) {
-	keys, err := LoadKeys(site, slog.New(slog.DiscardHandler))
+	keys, err := loadKeys(site, slog.New(slog.DiscardHandler))
 	if err != nil {
 		return nil, err
 	}
@@ -29,8 +29,8 @@ func shortcomings(site *config.Site, keys *kms.Ring) (warnings []string) {
 		warn("private calls must be encrypted, but %s holds no key set: put the KMS's responses there, "+
 			"or make test keys with 'crosspatch keys new'", site.Security.Keys)
 	}
-	for _, group := range site.Groups {
-		warn("talkgroups are not supported: group %s carries no calls", group.ID)
+	for _, fault := range keys.GroupKeyFaults() {
+		warn("a group key is not used: %v", fault)
 	}
 	for _, link := range site.Links {
 		warn("radio links are not supported: link %q carries no calls", link.Name)

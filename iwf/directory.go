@@ -57,10 +57,8 @@ func (d directory) resolveGroup(target string) (mcptt.ID, error) {
 	if !isNumber(target) {
 		return parseTarget(target)
 	}
-	for _, group := range d.site.Groups {
-		if group.ID == target {
-			return mcptt.ID(group.MCPTTID), nil
-		}
+	if group, known := d.site.Group(target); known {
+		return mcptt.ID(group.MCPTTID), nil
 	}
 	return "", fmt.Errorf("group %.40s: %w", target, legacy.ErrNotFound)
 }
@@ -78,7 +76,7 @@ func parseTarget(target string) (mcptt.ID, error) {
 func (d directory) groupParty(id mcptt.ID) legacy.Party {
 	for _, group := range d.site.Groups {
 		if id.Equal(mcptt.ID(group.MCPTTID)) {
-			return legacy.Party{ID: group.ID, MCPTTID: group.MCPTTID, Name: group.Name}
+			return groupPartyOf(group)
 		}
 	}
 	return legacy.Party{MCPTTID: string(id)}
@@ -92,6 +90,10 @@ func (d directory) party(p mcptt.Party) legacy.Party {
 	}
 	party.Alias, party.Anonymous = string(p.Alias), p.Anonymous
 	return party
+}
+
+func groupPartyOf(group config.Group) legacy.Party {
+	return legacy.Party{ID: group.ID, MCPTTID: group.MCPTTID, Name: group.Name}
 }
 
 func partyOf(user config.User) legacy.Party {
@@ -121,7 +123,7 @@ func (d directory) login(token string) (dispatch.Login, bool) {
 	}
 	for _, group := range d.site.Groups {
 		if slices.Contains(console.Groups, group.ID) {
-			login.Groups = append(login.Groups, legacy.Party{ID: group.ID, MCPTTID: group.MCPTTID, Name: group.Name})
+			login.Groups = append(login.Groups, groupPartyOf(group))
 		}
 	}
 	return login, true

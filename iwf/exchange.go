@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/crosspatch-iwf/crosspatch/config"
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/server"
@@ -15,9 +16,22 @@ import (
 type exchange struct {
 	directory
 	server *server.Server
+	groups map[string]*talkgroup // by number
 
 	mu    sync.RWMutex
 	links []*attachment // oldest first
+}
+
+func newExchange(site *config.Site) *exchange {
+	e := &exchange{directory: directory{site}, groups: map[string]*talkgroup{}}
+	for _, group := range site.Groups {
+		e.groups[group.ID] = newTalkgroup(e, group)
+	}
+	return e
+}
+
+func (e *exchange) groupListener(id mcptt.ID) mcptt.GroupListener {
+	return e.groups[e.groupParty(id).ID]
 }
 
 type attachment struct{ legacy.Link }

@@ -10,13 +10,13 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/config"
 	"github.com/crosspatch-iwf/crosspatch/legacy/dispatch"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/kms"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/server"
 	"github.com/crosspatch-iwf/crosspatch/media"
@@ -49,17 +49,14 @@ func Start(options Options) (*Gateway, error) {
 	if err := media.LoadCodecs(); err != nil {
 		return nil, err
 	}
-	if err := os.MkdirAll(site.Gateway.StateDir, 0o700); err != nil {
-		return nil, fmt.Errorf("gateway.state_dir: %w", err)
-	}
-	keys, err := LoadKeys(site, log)
+	keys, err := loadKeys(site, log)
 	if err != nil {
 		return nil, err
 	}
 	for _, warning := range shortcomings(site, keys) {
 		log.Warn(warning)
 	}
-	g := &Gateway{site: site, exchange: &exchange{directory: directory{site}}}
+	g := &Gateway{site: site, exchange: newExchange(site)}
 	g.ports, err = media.NewPorts(media.PortsOptions{Address: site.Media.Address, First: site.Media.Ports.First, Last: site.Media.Ports.Last})
 	if err != nil {
 		return nil, fmt.Errorf("media.address: %w", err)
@@ -69,9 +66,10 @@ func Start(options Options) (*Gateway, error) {
 	}
 	sip := serverOptions(site)
 	sip.Users, sip.Ports, sip.Keys, sip.Agent, sip.Log = g.exchange, g.ports, keys, options.Agent, log
+	sip.GroupListener = g.exchange.groupListener
 	if g.exchange.server, err = server.Listen(sip); err != nil {
 		g.webListener.Close()
-		return nil, fmt.Errorf("sip.listen: %w", err)
+		return nil, err
 	}
 	g.dispatch = dispatch.NewServer(dispatch.Options{Gateway: g.exchange, Authenticate: g.exchange.login, Log: log})
 	g.runBackground(keys, log)
@@ -85,6 +83,10 @@ func (g *Gateway) runBackground(keys *kms.Ring, log *slog.Logger) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	g.stopBackground = stop
+	for _, group := range g.exchange.groups {
+		group.leg = g.exchange.server.Talkgroup(mcptt.ID(group.MCPTTID))
+		g.background.Go(func() { group.run(ctx) })
+	}
 	g.background.Go(func() { keys.Validate(ctx) })
 	g.background.Go(func() {
 		if err := g.web.Serve(g.webListener); !g.draining.Swap(true) {
@@ -114,11 +116,11 @@ const (
 // Close releases every call and stops the site. It takes about four seconds at most.
 func (g *Gateway) Close() {
 	g.draining.Store(true)
-	g.stopBackground()
 	within(peerGrace, g.exchange.server.Close)
+	g.stopBackground()
 	g.web.Close()
-	within(consoleGrace, g.dispatch.Close)
 	g.background.Wait()
+	within(consoleGrace, g.dispatch.Close)
 }
 
 func within(limit time.Duration, work func(context.Context)) {

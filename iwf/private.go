@@ -128,11 +128,11 @@ func (s *seat) leave(onPurpose bool) {
 	}
 }
 
-func (s *seat) Press(priority uint8) error {
+func (s *seat) Press(press legacy.Press) error {
 	if !s.holds() {
 		return errNotAnswered
 	}
-	s.bridge.call.Press(priority)
+	s.bridge.call.Press(press.Priority)
 	return nil
 }
 
@@ -152,7 +152,9 @@ func (s *seat) Talk(frame media.Frame) {
 
 func (s *seat) ChangeEmergency(change legacy.EmergencyChange, done func(error)) {
 	wanted, err := s.bridge.mcpttChange(change)
-	if err == nil && !s.holds() {
+	if change.ImminentPeril {
+		err = fmt.Errorf("%w request: imminent peril is for talkgroups, not private calls", legacy.ErrInvalid)
+	} else if err == nil && !s.holds() {
 		err = errNotAnswered
 	}
 	if err != nil {

@@ -91,6 +91,8 @@ func attach(g *Gateway, number int) *radio {
 func (r *radio) Answers(user string) bool                 { return user == r.user }
 func (*radio) Obey(legacy.Notice, legacy.Call) legacy.Leg { return nil }
 func (*radio) Tell(legacy.Notice)                         {}
+func (*radio) InGroup(string) bool                        { return false }
+func (*radio) Alert(legacy.Alert)                         {}
 func (*radio) Locate(legacy.Located)                      {}
 
 func (r *radio) Offer(_ legacy.Offer, call legacy.Call) legacy.Leg {

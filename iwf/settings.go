@@ -1,8 +1,10 @@
 package iwf
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
+	"path/filepath"
 
 	"github.com/crosspatch-iwf/crosspatch/config"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
@@ -11,11 +13,14 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt/server"
 )
 
+const stateFile = "state.db"
+
 // serverOptions says in the MCPTT side's words what the site file says of it.
 func serverOptions(site *config.Site) server.Options {
 	gateway := site.Gateway
 	options := server.Options{
 		Domain: gateway.Domain, ParticipatingPSI: gateway.PSI, ControllingPSI: gateway.ControllingPSI,
+		Gateway: mcptt.ID(gateway.MCPTTID), StateFile: filepath.Join(gateway.StateDir, stateFile),
 		Listen: endpoints(site.SIP.Listen),
 		Encryption: map[string]mcptt.Encryption{
 			"required": mcptt.EncryptionRequired, "preferred": mcptt.EncryptionPreferred, "off": mcptt.EncryptionOff,
@@ -36,10 +41,30 @@ func serverOptions(site *config.Site) server.Options {
 		options.Peers = append(options.Peers, mcptt.Peer{
 			Name: peer.Name, Domains: peer.Domains, Servers: endpoints(peer.Servers), Allow: peer.Allow,
 			ControllingPSI: peer.ControllingPSI, ParticipatingPSI: peer.ParticipatingPSI,
-			SPK: sharedKey(peer.SPK), SPKCSID: peer.SPKCSID,
+			SPK: sharedKey(peer.SPK), SPKCSID: peer.SPKCSID, TalkerIDs: peer.TalkerIDs,
 		})
 	}
+	for _, group := range site.Groups {
+		options.Groups = append(options.Groups, mcpttGroup(directory{site}, group))
+	}
 	return options
+}
+
+func mcpttGroup(d directory, group config.Group) mcptt.Group {
+	translated := mcptt.Group{
+		ID: mcptt.ID(group.MCPTTID), Chat: group.Type == "chat", ControllingPSI: group.ControllingPSI,
+		HangTime: group.HangTime.Duration, PreemptPriority: group.PreemptPriority,
+		IsMember: func(id mcptt.ID) bool {
+			user, known := d.lookUp(id)
+			return known && group.Lists(user.ID)
+		},
+	}
+	for _, gmk := range []*config.SharedKey{group.GMK, group.OtherGMK} {
+		if gmk != nil {
+			translated.GMKs = append(translated.GMKs, sharedKey(gmk))
+		}
+	}
+	return translated
 }
 
 func endpoints(configured []config.Endpoint) []mcptt.Endpoint {
@@ -59,11 +84,24 @@ func sharedKey(configured *config.SharedKey) *mikey.Key {
 	return key
 }
 
-// LoadKeys reads a site's key folder, with each domain under the KMS that the site names for it.
-func LoadKeys(site *config.Site, log *slog.Logger) (*kms.Ring, error) {
+// loadKeys reads a site's key folder, with each domain under the KMS that the site names for it.
+func loadKeys(site *config.Site, log *slog.Logger) (*kms.Ring, error) {
 	ring, err := kms.Load(kms.Options{
 		Dir: site.Security.Keys, ClockSkew: site.Security.ClockSkew.Duration, Log: log, KMSFor: site.KMSFor,
+		IgnoreGMKStatus: site.Security.IgnoreGMKStatus,
+		GroupOfFile: func(name string) string {
+			group, _ := site.Group(name)
+			return group.MCPTTID
+		},
 	})
+	if err == nil {
+		// A key for an unknown group may be one without which a group would go in clear.
+		for _, fault := range ring.GroupKeyFaults() {
+			if errors.Is(fault, kms.ErrNoGroup) {
+				err = errors.Join(err, fault)
+			}
+		}
+	}
 	if err != nil {
 		return nil, fmt.Errorf("security.keys: %w", err)
 	}

@@ -103,6 +103,9 @@ func legacyError(err error) error {
 	if refusal, ok := errors.AsType[mcptt.Ending](err); ok {
 		return legacyEnding(refusal)
 	}
+	if errors.Is(err, mcptt.ErrNoAlert) {
+		return fmt.Errorf("%w: %w", legacy.ErrNotFound, err)
+	}
 	if errors.Is(err, mcptt.ErrNotNow) {
 		return fmt.Errorf("%w: %w", legacy.ErrConflict, err)
 	}

@@ -49,9 +49,17 @@ type Offer struct {
 	Location     *Location
 }
 
+// Press is the talk button going down.
+type Press struct {
+	Priority  uint8 // above the user's own, it counts as the user's own
+	Broadcast bool  // in a talkgroup: nobody may answer
+}
+
 // EmergencyChange asks for a call to become, or stop being, an emergency call.
 type EmergencyChange struct {
 	On bool
+	// ImminentPeril is the lesser condition, which only a talkgroup has.
+	ImminentPeril bool
 	// Alert raises an alert with an upgrade, and cancels one with a downgrade.
 	Alert bool
 	// OriginatedBy names whose alert a downgrade cancels, if not the user's own.

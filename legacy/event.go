@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// Event is one of Ringing, Connected, Floor, SpeechLost, Emergency, Located and Ended.
+// Event is one of Ringing, Connected, Floor, SpeechLost, Emergency, Located and Ended,
+// or in a talkgroup CutOff or Alert.
 type Event interface{ event() }
 
 // Ringing says that the callee is being alerted.
@@ -46,9 +47,10 @@ type SpeechLost struct{ Duration time.Duration }
 // Emergency says that the call has become, or stopped being, an emergency call,
 // or that the alert that goes with it has.
 type Emergency struct {
-	On    bool
-	Alert bool
-	By    Party
+	On            bool
+	ImminentPeril bool // that, rather than an emergency, is on or has ended
+	Alert         bool
+	By            Party
 }
 
 // Located gives the place that a party reported.

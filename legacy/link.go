@@ -23,6 +23,10 @@ type Link interface {
 	Tell(Notice)
 	// Locate shows a location report.
 	Locate(Located)
+	// InGroup reports whether the link has a talkgroup, joined or not.
+	InGroup(group string) bool
+	// Alert shows news of an alert in such a group.
+	Alert(Alert)
 }
 
 // Gateway is what a link may ask of the gateway. Its methods never block.
@@ -33,6 +37,13 @@ type Gateway interface {
 	// Call makes a private call. An error means that the request names nobody, or
 	// makes no sense; a call that is refused is told to the leg as Ended.
 	Call(Request, Leg) (Call, error)
+	// Join enters a talkgroup as a user, or with no user only to listen. The Call
+	// is good until Hangup, whether or not an MCPTT call is up. The leg is told the
+	// group's floor, and then its condition and open alerts if it has any.
+	Join(user, group string, leg Leg) (Call, error)
+	// Alert raises or cancels an emergency alert. It calls done exactly once, ahead
+	// of the Alert event, saying whether that is on disk. It is sent either way.
+	Alert(request AlertRequest, done func(stored bool, err error))
 	// Send asks something of another user. It calls done exactly once, perhaps
 	// before it returns: with nil once the request is delivered, and ahead of its outcome.
 	Send(message Message, done func(error))
@@ -40,17 +51,17 @@ type Gateway interface {
 	ClearEmergency(user string) error
 }
 
-// Call is the gateway's end of a call. Its methods never block, and do nothing
+// Call is the gateway's end of a private call, or of a talkgroup that has been joined. Its methods never block, and do nothing
 // once the leg has been told Ended.
 type Call interface {
 	// Answer takes a call that is ringing.
 	Answer() error
-	// Hangup declines, cancels or releases the call. Ended follows.
+	// Hangup declines, cancels or releases the call, or leaves the group. Ended follows.
 	Hangup()
 	// Abandon leaves the call because the link has lost its user.
 	Abandon()
-	// Press asks for the floor. A priority above the user's own counts as the user's own.
-	Press(priority uint8) error
+	// Press asks for the floor.
+	Press(Press) error
 	// Release gives the floor up, once the speech that is held has gone out.
 	Release() error
 	// Talk sends a frame in any codec.
@@ -66,13 +77,14 @@ type Leg interface {
 	Codec() media.Codec
 	// Notify is told each event in order. Ended comes last, once.
 	Notify(Event)
-	// Hear is given each frame between Connected and Ended.
+	// Hear is given each frame until Ended: from Connected on, or in a talkgroup from the start.
 	Hear(media.Frame)
 }
 
 // What a request to the gateway can fail with, besides an Ending that refuses it.
 var (
-	ErrNotFound = errors.New("not found")
-	ErrInvalid  = errors.New("invalid")
-	ErrConflict = errors.New("not possible now")
+	ErrNotFound  = errors.New("not found")
+	ErrInvalid   = errors.New("invalid")
+	ErrForbidden = errors.New("forbidden")
+	ErrConflict  = errors.New("not possible now")
 )

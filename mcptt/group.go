@@ -1,6 +1,7 @@
 package mcptt
 
 import (
+	"errors"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/mcptt/mikey"
@@ -152,3 +153,11 @@ func (Talking) groupEvent()          {}
 func (CutOff) groupEvent()           {}
 func (ConditionChanged) groupEvent() {}
 func (Alert) groupEvent()            {}
+
+// ErrNoAlert is the answer to cancelling an alert that is not open.
+var ErrNoAlert = errors.New("there is no such open alert")
+
+// NotAMember is the refusal of a user whom a group does not list: warning 116.
+func NotAMember() Ending {
+	return Ending{Cause: CauseForbidden, Status: 403, Warning: 116, Text: "user is not part of the MCPTT group"}
+}

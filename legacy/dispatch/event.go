@@ -69,10 +69,17 @@ func callEvent(call uint32, event legacy.Event) object {
 	case legacy.SpeechLost:
 		o["type"], o["ms"] = "speech_lost", event.Duration.Milliseconds()
 	case legacy.Emergency:
-		o["type"], o["on"], o["alert"] = "emergency", event.On, event.Alert
+		o["type"], o["on"] = "emergency", event.On
+		with(o, "imminent_peril", event.ImminentPeril)
+		with(o, "alert", event.Alert)
 		with(o, "by", partyOf(event.By))
 	case legacy.Located:
 		maps.Copy(o, locationEvent(event))
+	case legacy.CutOff:
+		o["type"], o["cut_off"] = "group", event.On
+		with(o, "text", event.Text)
+	case legacy.Alert:
+		return alertEvent(event)
 	case legacy.Ended:
 		o["type"], o["cause"] = "ended", event.Cause
 		with(o, "status", event.Status)

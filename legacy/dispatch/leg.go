@@ -14,10 +14,11 @@ const frameHeader = 8
 
 // leg is a console's end of one call. It implements legacy.Leg.
 type leg struct {
-	console *console
-	number  uint32
-	call    legacy.Call // used by the console's reader alone
-	counter uint32      // used by Hear alone
+	console     *console
+	number      uint32
+	call        legacy.Call // used by the console's reader alone
+	user, group string      // of a talkgroup; likewise
+	counter     uint32      // used by Hear alone
 }
 
 // newLeg returns nil if the console has gone.

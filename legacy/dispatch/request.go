@@ -31,6 +31,7 @@ type request struct {
 	Privacy      bool      `json:"privacy"`
 	Location     *location `json:"location"`
 	Priority     *uint8    `json:"priority"`
+	Broadcast    bool      `json:"broadcast"`
 	On           *bool     `json:"on"`
 	OriginatedBy name      `json:"originated_by"`
 	Imminent     bool      `json:"imminent_peril"`
@@ -128,6 +129,7 @@ type answer struct {
 	Warning int             `json:"warning,omitempty"`
 
 	Call   uint32  `json:"call,omitempty"`
+	Stored *bool   `json:"stored,omitempty"`
 	Users  []party `json:"users,omitzero"`
 	Groups []party `json:"groups,omitzero"`
 }
@@ -135,13 +137,20 @@ type answer struct {
 // failure is the one table from an error to its code.
 func failure(ref json.RawMessage, err error) answer {
 	a := answer{Type: "error", Ref: ref, Code: "bad_request", Text: err.Error()}
-	if coded, ok := errors.AsType[requestError](err); ok {
+	var (
+		coded   requestError
+		refusal legacy.Ending
+	)
+	switch {
+	case errors.As(err, &coded):
 		a.Code = coded.code
-	} else if refusal, ok := errors.AsType[legacy.Ending](err); ok {
+	case errors.As(err, &refusal):
 		a.Code, a.Status, a.Warning = "refused", refusal.Status, refusal.Warning
-	} else if errors.Is(err, legacy.ErrNotFound) {
+	case errors.Is(err, legacy.ErrNotFound):
 		a.Code = "not_found"
-	} else if errors.Is(err, legacy.ErrConflict) {
+	case errors.Is(err, legacy.ErrForbidden):
+		a.Code = "forbidden"
+	case errors.Is(err, legacy.ErrConflict):
 		a.Code = "conflict"
 	}
 	return a

@@ -109,7 +109,7 @@ func TestEachEventHasItsFields(t *testing.T) {
 			`"floor","state":"queued","position":2`:                               legacy.Floor{State: legacy.FloorQueued, Position: 2},
 			`"floor","state":"denied","cause":1`:                                  legacy.Floor{State: legacy.FloorDenied, Cause: 1},
 			`"speech_lost","ms":1000`:                                             legacy.SpeechLost{Duration: time.Second},
-			`"emergency","on":false,"alert":false,"by":{"id":"2001"}`:             legacy.Emergency{By: control},
+			`"emergency","on":false,"by":{"id":"2001"}`:                           legacy.Emergency{By: control},
 			`"location","from":{"id":"2001"},"location":{"lat":0,"lon":0}`:        legacy.Located{Party: control},
 		} {
 			leg.Notify(event)

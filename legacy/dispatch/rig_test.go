@@ -91,6 +91,14 @@ func (s *site) Call(request legacy.Request, leg legacy.Leg) (legacy.Call, error)
 func (s *site) Send(message legacy.Message, done func(error)) { done(s.note("send %v", message)) }
 func (s *site) ClearEmergency(user string) error              { return s.note("clear %s", user) }
 
+func (s *site) Join(user, group string, leg legacy.Leg) (legacy.Call, error) {
+	return call{s, leg}, s.note("join %s %s", user, group)
+}
+
+func (s *site) Alert(request legacy.AlertRequest, done func(bool, error)) {
+	done(true, s.note("alert %s %s %t", request.From, request.Group, request.On))
+}
+
 type call struct {
 	*site
 	leg legacy.Leg
@@ -106,9 +114,9 @@ func (c call) Hangup() {
 	c.leg.Notify(legacy.Ended{Ending: legacy.Ending{Cause: legacy.CauseNormal}})
 }
 
-func (c call) Press(priority uint8) error {
+func (c call) Press(press legacy.Press) error {
 	c.leg.Notify(legacy.Floor{State: legacy.FloorGranted})
-	return c.note("press %d", priority)
+	return c.note("press %d", press.Priority)
 }
 
 func (c call) ChangeEmergency(change legacy.EmergencyChange, done func(error)) {

@@ -64,10 +64,14 @@ func (c *console) dispatch(r request, ok *answer) error {
 	case "hangup":
 		return c.onCall(r, func(call legacy.Call) error { call.Hangup(); return nil })
 	case "press":
-		priority := cmp.Or(r.Priority, new(uint8(math.MaxUint8)))
-		return c.onCall(r, func(call legacy.Call) error { return call.Press(*priority) })
+		press := legacy.Press{Priority: *cmp.Or(r.Priority, new(uint8(math.MaxUint8))), Broadcast: r.Broadcast}
+		return c.onCall(r, func(call legacy.Call) error { return call.Press(press) })
 	case "release":
 		return c.onCall(r, legacy.Call.Release)
+	case "join":
+		return c.join(r, ok)
+	case "alert":
+		return c.alert(r)
 	case "emergency":
 		return c.emergency(r)
 	case "call_back", "remote_call", "select_group":
@@ -160,8 +164,6 @@ func (c *console) emergency(r request) error {
 	switch {
 	case r.On == nil:
 		return badRequest(`emergency needs "on"`)
-	case r.Imminent:
-		return badRequest("imminent peril is for talkgroups, not private calls")
 	case r.Call == nil && r.From != "" && !*r.On:
 		user, err := c.speaker(r)
 		if err != nil {
@@ -169,7 +171,7 @@ func (c *console) emergency(r request) error {
 		}
 		return c.Gateway.ClearEmergency(user)
 	}
-	change := legacy.EmergencyChange{On: *r.On, Alert: r.Alert, OriginatedBy: string(r.OriginatedBy)}
+	change := legacy.EmergencyChange{On: *r.On, ImminentPeril: r.Imminent, Alert: r.Alert, OriginatedBy: string(r.OriginatedBy)}
 	return c.onCall(r, func(call legacy.Call) error {
 		call.ChangeEmergency(change, c.answerLater(r))
 		return errLater

@@ -16,11 +16,10 @@ func (s *Server) Send(message mcptt.Message, done func(error)) {
 }
 
 func (s *Server) onMessage(request sipua.Incoming) {
-	<-s.ready
 	act, err := s.serveMessage(request.Message)
 	if err != nil {
 		s.log.Info("MESSAGE refused", "source", request.Source, "cause", err)
-		status, refusal := signal.Response(signal.AsEnding(err), s.routes.Domain)
+		status, refusal := signal.ControllingResponse(signal.AsEnding(err), s.routes.Domain)
 		if status == 415 { // RFC 3261 21.4.13
 			refusal.Header.Add("Accept", body.InfoType+", "+body.LocationType+", multipart/mixed")
 		}
@@ -39,6 +38,9 @@ func (s *Server) serveMessage(request *sipua.Message) (act func(context.Context)
 	if err != nil {
 		return nil, err
 	}
+	if message.Kind == signal.EmergencyNotification { // no limit stops an alert
+		return nil, s.serveNotification(request, message)
+	}
 	if !request.FromSelf {
 		finished, err := s.ledger.AdmitMessage(message.Kind == signal.UserService && !message.Response)
 		if err != nil {
@@ -49,8 +51,6 @@ func (s *Server) serveMessage(request *sipua.Message) (act func(context.Context)
 	switch {
 	case message.Kind == signal.MBMSListeningStatus:
 		return nil, signal.Refuse(403, "no MBMS bearer is offered")
-	case message.Kind == signal.EmergencyNotification:
-		return nil, signal.Refuse(403, "emergency alerts are not supported")
 	case message.Kind == signal.LocationReport:
 		return nil, s.participating.Locate(request, message)
 	case s.routes.IsControlling(request.RequestURI) && !s.isForUser(message):

@@ -11,14 +11,16 @@ import (
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/internal/statedb"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/controlling"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/emergency"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/ledger"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/participating"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/routing"
-	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/userend"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/kms"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
 
@@ -30,12 +32,19 @@ type Options struct {
 	Domain           string // MCPTT IDs in it are homed here; in lower case
 	ParticipatingPSI string
 	ControllingPSI   string
+	Gateway          mcptt.ID // who we are in a talkgroup
 	Listen           []mcptt.Endpoint
 	Peers            []mcptt.Peer
 	Users            mcptt.Users
 	Ports            *media.Ports
+	// StateFile keeps alerts, emergency states and affiliations across restarts.
+	StateFile string
 
-	Keys       mcptt.Keys
+	Groups []mcptt.Group // optional
+	// GroupListener is asked once for each of Groups. Its listeners are told events until Close returns.
+	GroupListener func(mcptt.ID) mcptt.GroupListener
+
+	Keys       *kms.Ring
 	Encryption mcptt.Encryption
 	// EmergencyInClear lets an emergency call go without a key, where one is required.
 	EmergencyInClear bool
@@ -58,6 +67,9 @@ type Server struct {
 	ledger        *ledger.Ledger
 	participating *participating.Function
 	controlling   *controlling.Function
+	groups        groups
+	db            *statedb.DB
+	inEmergency   *emergency.Users
 
 	ready   chan struct{} // closed once the fields above are set
 	ctx     context.Context
@@ -72,45 +84,50 @@ func Listen(options Options) (*Server, error) {
 	s := &Server{log: log, ledger: ledger.New(options.MaxCalls, log), ready: make(chan struct{})}
 	s.routes = &routing.Table{
 		Domain: options.Domain, ParticipatingPSI: options.ParticipatingPSI, ControllingPSI: options.ControllingPSI,
-		Peers: options.Peers,
+		Gateway: options.Gateway, Peers: options.Peers,
 	}
+	var err error
+	if s.db, err = statedb.Open(statedb.Options{Path: options.StateFile, Log: log}); err != nil {
+		return nil, err
+	}
+	if s.stack, err = sipua.Listen(s.sipOptions(options)); err != nil {
+		s.db.Close()
+		return nil, err
+	}
+	s.routes.Self, s.inEmergency = s.stack.Self(), restoreUsers(s.db)
+	s.ctx, s.stop = context.WithCancel(context.Background())
+	s.wirePrivateCalls(options)
+	s.wireGroups(options)
+	close(s.ready)
+	s.start(func() { s.groups.run(s.ctx) })
+	return s, nil
+}
+
+func (s *Server) sipOptions(options Options) sipua.Options {
 	sip := sipua.Options{
-		Admit: s.routes.Admits, OnInvite: s.onInvite, OnRequest: s.onMessage, Methods: []string{"MESSAGE"},
+		Admit: s.routes.Admits, OnInvite: s.onInvite,
+		OnRequest: s.onRequest, Methods: []string{"MESSAGE", "PUBLISH", "SUBSCRIBE", "NOTIFY"},
 		SessionExpires: options.SessionExpires, Extensions: []string{"resource-priority"},
-		Accept: []string{body.InfoType, body.ListType, body.LocationType}, Agent: options.Agent, Log: log,
+		Accept: []string{body.InfoType, body.ListType, body.LocationType}, Agent: options.Agent, Log: s.log,
 	}
 	for _, endpoint := range options.Listen {
 		sip.Listen = append(sip.Listen, sipua.Address(endpoint))
 	}
-	var err error
-	if s.stack, err = sipua.Listen(sip); err != nil {
-		return nil, err
-	}
-	s.routes.Self = s.stack.Self()
-	s.ctx, s.stop = context.WithCancel(context.Background())
+	return sip
+}
+
+func (s *Server) wirePrivateCalls(options Options) {
 	s.participating = &participating.Function{
 		Stack: s.stack, Routes: s.routes, Ledger: s.ledger, Users: options.Users, EmergencyFallback: options.EmergencyFallback,
 		Site: &userend.Site{
 			Host: options.Domain, Ports: options.Ports, Keys: options.Keys, Encryption: options.Encryption,
-			EmergencyInClear: options.EmergencyInClear, Priority: options.Priority, RingTime: options.Timers.Ring, Log: log,
+			EmergencyInClear: options.EmergencyInClear, Priority: options.Priority, RingTime: options.Timers.Ring,
+			InEmergency: s.inEmergency, Log: s.log,
 		},
 	}
 	s.controlling = &controlling.Function{
 		Stack: s.stack, Routes: s.routes, Ledger: s.ledger, Users: options.Users, Ports: options.Ports,
-		Priority: options.Priority, Timers: options.Timers, Log: log,
-	}
-	close(s.ready)
-	return s, nil
-}
-
-// onInvite tells the two functions apart (TS 24.379 6.3.1.1). A peer may reach
-// both under one PSI: what comes from a focus is always for a user.
-func (s *Server) onInvite(session *sipua.Session, request *sipua.Message) {
-	<-s.ready
-	if s.routes.IsControlling(request.RequestURI) && !signal.FromFocus(request.Header) {
-		s.controlling.Serve(s.ctx, session, request)
-	} else {
-		s.participating.Terminate(s.ctx, session, request)
+		Priority: options.Priority, Timers: options.Timers, Log: s.log,
 	}
 }
 
@@ -133,7 +150,7 @@ func (s *Server) start(work func()) {
 }
 
 // ClearEmergency cancels a user's own emergency state, so that their next call is a normal one.
-func (s *Server) ClearEmergency(user mcptt.ID) { s.participating.Site.InEmergency.Set(user, false) }
+func (s *Server) ClearEmergency(user mcptt.ID) { s.inEmergency.Set(user, false) }
 
 // Calls returns the calls that are ringing or up, oldest first.
 func (s *Server) Calls() []mcptt.Summary { return s.ledger.Calls() }
@@ -156,11 +173,16 @@ type Load struct {
 // Load returns the present counts.
 func (s *Server) Load() Load { return Load{s.stack.Sessions(), s.ledger.BusyUsers()} }
 
-// Close releases every call, and waits for the peers' answers until ctx ends.
+// Close releases every call, withdraws our affiliations, and waits for the peers' answers until ctx ends.
 func (s *Server) Close(ctx context.Context) {
 	s.closing.Lock()
 	s.stop()
 	s.closing.Unlock()
 	s.calls.Wait()
+	var leaving sync.WaitGroup
+	leaving.Go(func() { s.groups.agent.Withdraw(ctx) })
+	leaving.Go(func() { s.groups.registrar.Close(ctx) })
+	leaving.Go(s.db.Close)
+	leaving.Wait()
 	s.stack.Close(ctx)
 }

@@ -58,7 +58,7 @@ func TestAnotherUsersEmergencyIsCancelledWhereThatIsAllowed(t *testing.T) {
 	caller, callee := site.connect(object{"emergency": true, "alert": true})
 	caller.await("emergency", object{"on": true, "alert": true})
 	has(t, callee.setEmergency(object{"on": false, "originated_by": "2001"}), object{"type": "ok"})
-	caller.await("emergency", object{"on": false, "alert": false, "by": object{"id": "2002"}})
+	caller.await("emergency", object{"on": false, "alert": nil, "by": object{"id": "2002"}})
 	caller.hangUp(callee)
 	dial(site.control, "2001", nil, "2002")
 	incoming(site.supervisor, object{"emergency": false})

@@ -2,7 +2,6 @@ package alerts
 
 import (
 	"cmp"
-	"errors"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
@@ -11,12 +10,9 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 )
 
-// ErrNoAlert is the answer to cancelling an alert that is not open.
-var ErrNoAlert = errors.New("there is no such open alert")
-
 // Request raises or cancels an alert for one of our users. It never blocks. It has
 // done called exactly once, on another goroutine and ahead of the Alert event: with
-// whether the change is on disk, or with ErrNoAlert or the Ending that refuses it.
+// whether the change is on disk, or with mcptt.ErrNoAlert or the Ending that refuses it.
 func (b *Board) Request(group mcptt.ID, request mcptt.AlertRequest, done func(stored bool, err error)) {
 	g, refusal := b.authorise(group, request)
 	b.mu.Lock()
@@ -75,7 +71,7 @@ func (b *Board) raise(g *group, request mcptt.AlertRequest) (*record, error) {
 func (b *Board) cancel(g *group, request mcptt.AlertRequest) (*record, error) {
 	r := g.records[cmp.Or(request.OriginatedBy, request.By).Canonical()]
 	if !r.isOpen() {
-		return nil, ErrNoAlert
+		return nil, mcptt.ErrNoAlert
 	}
 	b.close(r, mcptt.Party{ID: request.By}, r.mea() != noAlert)
 	return r, nil

@@ -88,7 +88,7 @@ func TestRequestsAreAuthorisedAndAnsweredInOrder(t *testing.T) {
 		r.Request(fire, mcptt.AlertRequest{By: ann, OriginatedBy: "sip:ann@HERE.example"}, r.done)
 		r.cancel(ann)
 		r.expectTold("stored", "fire ann on pending", "forbidden 403/0", "unreachable 404/141", "unreachable 404/141",
-			"unreachable 404/113", "forbidden 403/0", ErrNoAlert.Error(), "stored", "fire ann off by ann pending", ErrNoAlert.Error())
+			"unreachable 404/113", "forbidden 403/0", mcptt.ErrNoAlert.Error(), "stored", "fire ann off by ann pending", mcptt.ErrNoAlert.Error())
 		r.expectSent("+ann")
 	})
 }

@@ -108,3 +108,8 @@ const (
 	speechRole
 	floorRole
 )
+
+// WithFloorDeclined is the layout of our own offer once its floor control has been declined.
+func WithFloorDeclined() Layout {
+	return Layout{{role: speechRole}, {media: "application", protocol: "udp", formats: []string{"MCPTT"}}}
+}

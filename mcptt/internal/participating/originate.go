@@ -112,8 +112,7 @@ func (f *Function) dial(call *userend.Call, user mcptt.User, request mcptt.Reque
 		Request: request, Peer: road.Peer, Identity: signal.AssertedIdentity(psi),
 		Invite: func(invite signal.Call, sdp []byte) *sipua.Session {
 			invite.Info.CallingUser = user.ID
-			header := append(signal.ServiceHeader(psi), sipua.Field{Name: "Recv-Info", Value: signal.InfoPackage})
-			return f.Stack.Invite(road.Invitation(psi, signal.Contact(psi), invite.Content(header, sdp)))
+			return f.Stack.Invite(road.Invitation(psi, signal.Contact(psi), invite.Content(signal.InviteHeader(psi), sdp)))
 		},
 	})
 }

@@ -56,6 +56,12 @@ func ServiceHeader(assertedURI string) sipua.Header {
 	}, AssertedIdentity(assertedURI)...)
 }
 
+// InviteHeader is ServiceHeader for a participating function's INVITE, which also
+// says that it takes the INFO that follows warning 149.
+func InviteHeader(psi string) sipua.Header {
+	return append(ServiceHeader(psi), sipua.Field{Name: "Recv-Info", Value: InfoPackage})
+}
+
 // FromFocus reports whether a request's Contact has the isfocus tag.
 func FromFocus(header sipua.Header) bool {
 	_, found := sipua.ParseValue(header.Get("Contact")).Params["isfocus"]

@@ -48,7 +48,7 @@ var warnings = map[Warning]struct {
 	MayNotCall:           {403, "user not authorised to make private calls"},
 	UserDeclined:         {480, "user declined the call invitation"},
 	NoSuchGroup:          {404, "group document does not exist"},
-	NotAMember:           {403, "user is not part of the MCPTT group"},
+	NotAMember:           {403, mcptt.NotAMember().Text},
 	GroupIsPrearranged:   {404, "the group identity indicated in the request is a prearranged group"},
 	GroupIsChat:          {404, "the group identity indicated in the request is a chat group"},
 	NotAffiliated:        {403, "user is not affiliated to this group"},

@@ -32,7 +32,7 @@ type Site struct {
 	EmergencyInClear bool
 	Priority         mcptt.ResourcePriority
 	RingTime         time.Duration
-	InEmergency      emergency.Users
+	InEmergency      *emergency.Users
 	Log              *slog.Logger
 }
 
@@ -53,10 +53,10 @@ type Call struct {
 	change   pendingChange
 
 	listener  mcptt.Listener
-	session   *sipua.Session
 	identity  sipua.Header // asserted in our responses
 	far       farParty
 	emergency emergency.Private
+	raised    bool // our user has made it an emergency call
 	farAlert  bool // the far party has raised an alert with the call
 	leg
 }

@@ -106,12 +106,12 @@ func (c *Call) sendChange() {
 	} else {
 		c.cancelEmergency(&call, change)
 	}
-	c.session.Modify(call.Content(c.identity, c.writeOffer()))
+	c.session.Modify(call.Content(c.identity, c.media.Offer(c.key.ownMessage())))
 }
 
 func (c *Call) authorise(change mcptt.EmergencyChange) error {
 	othersAlert := change.OriginatedBy != "" && !change.OriginatedBy.Equal(c.user.ID)
-	othersCall := c.emergency.Active() && c.emergency.MEPC != emergency.Granted
+	othersCall := c.emergency.Active() && !c.raised
 	switch {
 	case change.On && !c.user.May.Emergency:
 		return signal.MayNotRaiseEmergency()
@@ -130,7 +130,8 @@ func (c *Call) onChangeAnswered(response *sipua.Message) {
 		return
 	}
 	c.emergency.Accepted(outcome.Warning == int(signal.InfoPending))
-	c.site.InEmergency.Set(c.user.ID, c.emergency.Active())
+	c.raised = c.emergency.Active()
+	c.site.InEmergency.Set(c.user.ID, c.raised)
 	if c.change.get().OriginatedBy.Equal(c.far.ID) {
 		c.farAlert = false
 	}
@@ -168,6 +169,7 @@ func (c *Call) onEmergencyInfo(info body.Info) {
 
 func (c *Call) announceEmergency(by mcptt.Party) {
 	on := c.emergency.Active()
+	c.raised = c.raised && on
 	if c.floor != nil {
 		c.floor.SetEmergency(on)
 	}

@@ -6,13 +6,12 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/bearer"
-	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 )
 
 // connect tells the user that the call is up, and only then starts the media.
-func (c *Call) connect(opening floorcontrol.Opening) {
-	withFloor := c.local.Floor != nil && c.remote.Floor != nil
+func (c *Call) connect() {
+	withFloor := c.media.HasFloor()
 	c.entry.Update(func(s *mcptt.Summary) {
 		s.Connected, s.Encrypted, s.Floor = true, c.key.encrypted(), withFloor
 		if len(s.Callees) > 1 && c.far.ID != "" {
@@ -25,9 +24,10 @@ func (c *Call) connect(opening floorcontrol.Opening) {
 	}
 	c.change.open()
 	c.listener.Notify(mcptt.Connected{Peer: c.far.shown(), Encrypted: c.key.encrypted(), Floor: withFloor})
-	c.configureVoice()
+	c.voice.Store(c.media.Voice)
+	c.media.Start(c.key.out, c.key.in)
 	if withFloor {
-		c.startFloor(opening)
+		c.startFloor()
 	} else {
 		c.followButton()
 	}
@@ -39,7 +39,7 @@ func (c *Call) run() mcptt.Ending {
 	defer floorTimer.Stop()
 	var heard <-chan struct{}
 	if c.floor != nil {
-		heard = c.heard.C
+		heard = c.media.Heard.C
 	}
 	for {
 		if c.floor != nil {
@@ -60,31 +60,12 @@ func (c *Call) run() mcptt.Ending {
 			c.sendChange()
 		case <-c.button.moved:
 			c.followButton()
-		case message := <-c.bearer.FloorMessages():
+		case message := <-c.media.FloorMessages():
 			c.onFloorMessage(message)
 		case <-heard:
 			c.apply(c.floor.Media(time.Now()))
 		case <-floorTimer.C:
 			c.apply(c.floor.Expire(time.Now()))
-		}
-	}
-}
-
-func (c *Call) onSIP(event sipua.Event) {
-	switch event := event.(type) {
-	case sipua.Requested:
-		c.onRequest(event)
-	case sipua.Confirmed:
-		if c.answerInACK {
-			c.answerInACK = false
-			c.onLaterAnswer(event.Content)
-		}
-	case sipua.Modified:
-		if event.Status < 300 {
-			c.onLaterAnswer(event.Content)
-		}
-		if !event.Refresh {
-			c.onChangeAnswered(event.Message)
 		}
 	}
 }

@@ -24,6 +24,7 @@ type callKey struct {
 
 func (k *callKey) encrypted() bool { return k.message != nil }
 
+// ownMessage is the key for our offers, each of which repeats it (RFC 4567 4.1.1).
 func (k *callKey) ownMessage() []byte {
 	if k.ours {
 		return k.message

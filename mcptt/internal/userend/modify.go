@@ -6,23 +6,34 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 )
 
+func (c *Call) onSIP(event sipua.Event) {
+	if c.media.TakeLaterAnswer(event) {
+		c.media.Start(c.key.out, c.key.in)
+	}
+	switch event := event.(type) {
+	case sipua.Requested:
+		c.onRequest(event)
+	case sipua.Modified:
+		if !event.Refresh {
+			c.onChangeAnswered(event.Message)
+		}
+	}
+}
+
 // onRequest answers a re-INVITE (TS 24.379 11.1.1.2.1.3), an UPDATE or an INFO.
 // One that we refuse changes nothing, and the call stays up.
 func (c *Call) onRequest(request sipua.Requested) {
 	said, err := signal.ReadCall(request.Content)
 	var sdp []byte
-	switch {
-	case err != nil, request.Method == "INFO":
-	case signal.HasMedia(request.Content):
-		sdp, err = c.answerLaterOffer(request.Content)
-	case request.Method == "INVITE":
-		sdp, c.answerInACK = c.writeOffer(), true
+	if err == nil {
+		sdp, err = c.media.Renegotiate(request.Message, c.key.ownMessage(), c.takeLaterKey)
 	}
 	if err != nil {
 		c.log.Warn("a change to the call was refused", "method", request.Method, "cause", err)
 		request.Respond(signal.Response(signal.AsEnding(err), c.site.Host))
 		return
 	}
+	c.media.Start(c.key.out, c.key.in) // before the 200 lets the far end use what it has offered
 	request.Respond(200, signal.Call{}.Content(c.identity, sdp))
 
 	if said.Info.FunctionalAlias != "" {
@@ -38,33 +49,12 @@ func (c *Call) onRequest(request sipua.Requested) {
 	}
 }
 
-// answerLaterOffer takes a hold, a new address or a new key. An offer without a
-// key keeps the one that the call has, so that a call never turns clear.
-func (c *Call) answerLaterOffer(content sipua.Content) ([]byte, error) {
-	offer, err := c.bearer.Read(content)
-	if err != nil {
-		return nil, err
-	}
-	if c.floor != nil && offer.Floor == nil {
-		return nil, signal.FloorRemoved()
-	}
-	if offer.Key != nil {
-		if err := c.openKey(offer.Key, c.far.ID); err != nil {
-			return nil, err
-		}
+// takeLaterKey takes a new PCK. An offer without a key keeps the one that the
+// call has, so that a call never turns clear.
+func (c *Call) takeLaterKey(message []byte) error {
+	err := c.openKey(message, c.far.ID)
+	if err == nil {
 		c.entry.Update(func(s *mcptt.Summary) { s.Encrypted = true })
 	}
-	c.remote = offer
-	answer := c.writeAnswer(c.floor != nil, nil)
-	c.configureVoice()
-	return answer, nil
-}
-
-// onLaterAnswer takes the answer to a later offer of ours. If it is unusable, the media stay as they are.
-func (c *Call) onLaterAnswer(content sipua.Content) {
-	if err := c.readAnswer(content); err != nil {
-		c.log.Warn("the answer to a re-INVITE was ignored", "cause", err)
-		return
-	}
-	c.configureVoice()
+	return err
 }

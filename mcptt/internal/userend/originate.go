@@ -7,17 +7,12 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
-	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/description"
-	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 )
 
-const (
-	amrwbPayloadType = 96
-	// The caller outwaits a callee and a controlling function with the same ring
-	// time, so that theirs is the reason it hears.
-	ringMargin = 4 * time.Second
-)
+// The caller outwaits a callee and a controlling function with the same ring time,
+// so that theirs is the reason it hears.
+const ringMargin = 4 * time.Second
 
 // Origination is a call that the user makes, and the way to the network.
 type Origination struct {
@@ -49,8 +44,9 @@ func (c *Call) Originate(o Origination) (ending mcptt.Ending, answered bool) {
 
 	if request.Emergency {
 		c.emergency.Accepted(signal.Outcome(response).Warning == int(signal.InfoPending))
+		c.raised = true
 	}
-	c.connect(c.opening())
+	c.connect()
 	if request.Emergency {
 		c.announceEmergency(mcptt.Party{ID: c.user.ID})
 	}
@@ -60,7 +56,7 @@ func (c *Call) Originate(o Origination) (ending mcptt.Ending, answered bool) {
 // invite sends the INVITE, and returns its 2xx.
 func (c *Call) invite(o Origination) (*sipua.Message, error) {
 	request := o.Request
-	if err := c.openBearer(o.Peer, !request.NoFloor); err != nil {
+	if err := c.openMedia(o.Peer, !request.NoFloor); err != nil {
 		return nil, err
 	}
 	c.key = callKey{holder: c.user.ID, eitherSide: len(request.To) > 1}
@@ -69,20 +65,14 @@ func (c *Call) invite(o Origination) (*sipua.Message, error) {
 			return nil, err
 		}
 	}
-	c.local = description.Session{Speech: description.Speech{Profile: description.ProfileClear, PayloadType: amrwbPayloadType}}
-	if c.key.encrypted() {
-		c.local.Speech.Profile = description.ProfileSecure
-	}
-	if !request.NoFloor {
-		c.local.Floor = &description.Floor{Queueing: true, Priority: c.user.Priority, Implicit: request.Talk, Granted: request.Talk}
-	}
+	c.media.Propose(c.key.encrypted(), request.Talk)
 	c.entry.Update(func(s *mcptt.Summary) {
 		s.Callees, s.Encrypted, s.Floor = request.To, c.key.encrypted(), !request.NoFloor
 	})
 	if c.ctx.Err() != nil {
 		return nil, c.cancelled()
 	}
-	c.session = o.Invite(c.describeCall(request), c.writeOffer())
+	c.session = o.Invite(c.describeCall(request), c.media.Offer(c.key.ownMessage()))
 	return c.awaitAnswer()
 }
 
@@ -143,11 +133,9 @@ func (c *Call) cancelled() mcptt.Ending {
 
 // acceptAnswer reads the 200.
 func (c *Call) acceptAnswer(request mcptt.Request, response *sipua.Message) error {
-	if err := c.readAnswer(response.Content); err != nil {
+	key, err := c.media.TakeAnswer(response.Content)
+	if err != nil {
 		return err
-	}
-	if c.local.Floor == nil {
-		c.remote.Floor = nil
 	}
 	// The call is up; a body that we cannot read only leaves the callee unnamed.
 	said, _ := signal.ReadCall(response.Content)
@@ -157,16 +145,16 @@ func (c *Call) acceptAnswer(request mcptt.Request, response *sipua.Message) erro
 	}
 
 	c.far.ID, c.far.private = said.Info.CalledParty, said.Privacy
-	if c.remote.Key == nil {
+	if key == nil {
 		return c.allowClear(request.Emergency, errors.New("the answer has no key"))
 	}
 	if c.far.ID != "" {
-		return c.openKey(c.remote.Key, c.far.ID)
+		return c.openKey(key, c.far.ID)
 	}
 	// The 200 does not name the winner, so the signature must.
 	var failures []error
 	for _, candidate := range request.To {
-		err := c.openKey(c.remote.Key, candidate)
+		err := c.openKey(key, candidate)
 		if err == nil {
 			c.far.ID = candidate
 			return nil
@@ -174,24 +162,4 @@ func (c *Call) acceptAnswer(request mcptt.Request, response *sipua.Message) erro
 		failures = append(failures, signal.AsEnding(err).Reason)
 	}
 	return signal.KeyFailed.Because(errors.Join(failures...))
-}
-
-// opening is how the answer leaves the floor (TS 24.380 14.3.4, 14.3.5). The
-// request is not repeated in later offers.
-func (c *Call) opening() floorcontrol.Opening {
-	offered, answered := c.local.Floor, c.remote.Floor
-	if offered == nil || !offered.Implicit {
-		return floorcontrol.Listening
-	}
-	offered.Implicit, offered.Granted = false, false
-	switch {
-	case answered == nil:
-		return floorcontrol.Listening
-	case answered.Granted:
-		return floorcontrol.Granted
-	case answered.Implicit:
-		return floorcontrol.Requested
-	default:
-		return floorcontrol.Listening
-	}
 }

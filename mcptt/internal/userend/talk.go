@@ -1,12 +1,14 @@
 package userend
 
 import (
+	"cmp"
 	"sync/atomic"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/floor"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/participant"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
 
@@ -36,19 +38,10 @@ func (c *Call) Release() {
 // Talk implements mcptt.Call.
 func (c *Call) Talk(frame media.Frame) { c.speech.Push(frame) }
 
-func (c *Call) startFloor(opening floorcontrol.Opening) {
-	ours, theirs := c.local.Floor, c.remote.Floor
-	ceiling := ours.Priority
-	if theirs.Priority > 0 {
-		ceiling = min(ceiling, theirs.Priority)
-	}
-	c.floor = floorcontrol.NewParticipant(floorcontrol.ParticipantOptions{
-		SSRC: c.ssrc, Queueing: ours.Queueing && theirs.Queueing, MaxPriority: ceiling,
-	})
+func (c *Call) startFloor() {
+	var opening floorcontrol.Opening
+	c.floor, opening = c.media.NewFloor()
 	c.floor.SetEmergency(c.emergency.Active())
-	if theirs.VoiceSSRC != nil {
-		c.voice.Load().SetSSRC(*theirs.VoiceSSRC)
-	}
 	if opening != floorcontrol.Listening {
 		c.button.press.Store(nil) // the offer made that request
 	}
@@ -90,50 +83,34 @@ func (c *Call) apply(step floorcontrol.Step) {
 			c.speech.Abort()
 		}
 	}
-	for _, message := range step.Send {
-		c.bearer.SendFloor(message)
-	}
+	c.media.Carry(step)
 	for _, notice := range step.Notices {
-		c.listener.Notify(c.floorEvent(notice))
-		switch notice.Kind {
-		case floorcontrol.NoticeGranted:
-			if notice.HasSSRC {
-				c.voice.Load().SetSSRC(notice.SSRC)
-			}
+		event := participant.FloorEvent(notice)
+		if event.State == "" {
+			continue
+		}
+		if event.State == mcptt.FloorTaken {
+			event.Talker = c.talker(event.Talker)
+		}
+		c.listener.Notify(event)
+		switch event.State {
+		case mcptt.FloorGranted:
 			if c.floor.HasPermission() && c.speech.Active() { // else the next over would find it open
 				c.speech.Open()
 			}
-		case floorcontrol.NoticeDenied, floorcontrol.NoticeRevoked:
+		case mcptt.FloorDenied, mcptt.FloorRevoked:
 			c.reportLostSpeech()
 		}
 	}
 }
 
-func (c *Call) floorEvent(notice floorcontrol.Notice) mcptt.Floor {
-	event := mcptt.Floor{Position: notice.Position, Cause: int(notice.Cause), Text: notice.Reason}
-	event.State = [...]mcptt.FloorState{
-		floorcontrol.NoticeIdle:    mcptt.FloorIdle,
-		floorcontrol.NoticeGranted: mcptt.FloorGranted,
-		floorcontrol.NoticeTaken:   mcptt.FloorTaken,
-		floorcontrol.NoticeQueued:  mcptt.FloorQueued,
-		floorcontrol.NoticeDenied:  mcptt.FloorDenied,
-		floorcontrol.NoticeRevoked: mcptt.FloorRevoked,
-	}[notice.Kind]
-	if event.State == mcptt.FloorTaken {
-		event.Talker = c.talker(notice)
-	}
-	return event
-}
-
 // talker is the far party, since there is only one, under the names that Floor Taken gives.
-func (c *Call) talker(notice floorcontrol.Notice) mcptt.Party {
+func (c *Call) talker(named mcptt.Party) mcptt.Party {
 	talker := c.far
-	if id, err := mcptt.ParseID(notice.Talker); err == nil && !id.Equal(talker.ID) {
-		talker.Party = mcptt.Party{ID: id}
+	if named.ID != "" && !named.ID.Equal(talker.ID) {
+		talker.Party = named
 	}
-	if alias, err := mcptt.ParseID(notice.Alias); err == nil {
-		talker.Alias = alias
-	}
+	talker.Alias = cmp.Or(named.Alias, talker.Alias)
 	return talker.shown()
 }
 

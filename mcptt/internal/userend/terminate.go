@@ -8,7 +8,6 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/description"
-	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 )
 
@@ -37,7 +36,7 @@ func (c *Call) Terminate(t Termination) mcptt.Ending {
 
 func (c *Call) terminate(t Termination) mcptt.Ending {
 	info := t.Invite.Info
-	c.session, c.identity, c.ringing, c.remote = t.Session, t.Identity, true, t.Media
+	c.session, c.identity, c.ringing = t.Session, t.Identity, true
 	c.far = farParty{mcptt.Party{ID: info.CallingUser, Alias: info.FunctionalAlias}, t.Invite.Privacy}
 	c.emergency.Received(info.Emergency, false)
 	c.farAlert = c.emergency.Active() && info.Alert == body.True
@@ -68,19 +67,19 @@ func (c *Call) terminate(t Termination) mcptt.Ending {
 		}
 	}
 
-	answer := c.writeAnswer(offer.Floor, c.key.ownMessage())
+	answer := c.media.Answer(t.Media, c.key.ownMessage())
 	c.session.Accept(signal.Call{}.Content(c.identity, answer))
 	c.ringing = false
-	c.connect(floorcontrol.Listening)
+	c.connect()
 	return c.run()
 }
 
 // prepareToAnswer does all that can fail, so that a call which rings can be answered.
 func (c *Call) prepareToAnswer(t Termination) error {
-	if err := c.openBearer(t.Peer, t.Media.Floor != nil); err != nil {
+	if err := c.openMedia(t.Peer, t.Media.Floor != nil); err != nil {
 		return err
 	}
-	if err := c.bearer.Check(t.Media); err != nil {
+	if err := c.media.Check(t.Media); err != nil {
 		return err
 	}
 	c.key = callKey{holder: t.Dialled, eitherSide: t.Invite.IsFirstToAnswer()}

@@ -66,7 +66,7 @@ func TestEmergencyFromThePeer(t *testing.T) {
 		play{"originated-by cancels the user's own emergency state", rig.Site{}, func(s *stage) {
 			s.county(expect("INVITE", withAlert), accept(), reinvite(noEmergency, element("originated-by", rig.Control)), accepted(), bye())
 			s.call(fields{"emergency": true, "alert": true})
-			s.emergencyIs(fields{"on": false, "alert": false})
+			s.emergencyIs(fields{"on": false, "alert": nil})
 			s.ends("normal")
 			s.nextCall(noElement("emergency-ind"))
 		}},
@@ -100,7 +100,7 @@ func TestEmergencyFromAConsole(t *testing.T) {
 			s.desk.Do("emergency", fields{"call": call, "on": true, "alert": true})
 			s.emergencyIs(fields{"on": true, "alert": true})
 			s.desk.Do("emergency", fields{"call": call, "on": false, "alert": true})
-			s.emergencyIs(fields{"on": false, "alert": false})
+			s.emergencyIs(fields{"on": false, "alert": nil})
 			s.hangUp(call, "normal")
 		}},
 		play{"a refused upgrade leaves the call up", autoAnswer, func(s *stage) {
@@ -115,7 +115,7 @@ func TestEmergencyFromAConsole(t *testing.T) {
 			s.county(expect("INVITE", withAlert, header("Recv-Info", "g.3gpp.mcptt-info")), accept(infoPending),
 				send("INFO", infoPackage, withAlert), get(200), bye())
 			s.call(fields{"emergency": true, "alert": true})
-			s.emergencyIs(fields{"on": true, "alert": false})
+			s.emergencyIs(fields{"on": true, "alert": nil})
 			s.emergencyIs(fields{"on": true, "alert": true})
 			s.ends("normal")
 		}},

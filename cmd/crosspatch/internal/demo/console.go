@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"encoding/json"
@@ -17,8 +18,9 @@ import (
 type event struct {
 	Type, State, Cause, Text string
 	Call                     uint32
-	Encrypted                bool
-	From, Peer               struct{ Name string }
+	Encrypted, On            bool
+	From, Peer, Talker       struct{ Name string }
+	Location                 struct{ Lat, Lon float64 }
 	voice                    []byte // of a binary message
 }
 
@@ -28,6 +30,7 @@ type console struct {
 	socket *websocket.Conn
 	events chan event // closed when the connection ends
 	heard  []byte     // PCM
+	talker string     // who was last said to have the floor
 	sent   uint32
 }
 
@@ -96,6 +99,7 @@ func (c *console) next(ctx context.Context) (event, error) {
 				return next, fmt.Errorf("the connection of %s was closed", c.name)
 			}
 			if next.voice == nil {
+				c.talker = cmp.Or(next.Talker.Name, c.talker)
 				return next, nil
 			}
 			c.heard = append(c.heard, next.voice...)

@@ -16,7 +16,7 @@ import (
 // Options configure the demo.
 type Options struct {
 	Timeline    io.Writer
-	Log         io.Writer // warnings of the two sites
+	Log         io.Writer // errors of the two sites
 	Recordings  string    // a folder; a new temporary one if empty
 	KeepServing bool      // until the context ends
 }
@@ -30,7 +30,7 @@ func Run(ctx context.Context, options Options) error {
 		return err
 	}
 	defer os.RemoveAll(dir)
-	sites, err := startSites(dir, slog.New(slog.NewTextHandler(options.Log, &slog.HandlerOptions{Level: slog.LevelWarn})))
+	sites, err := startSites(dir, slog.New(slog.NewTextHandler(options.Log, &slog.HandlerOptions{Level: slog.LevelError})))
 	if err != nil {
 		return err
 	}

@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// script plays the two calls. After its first failure every step does nothing.
+// script plays the calls. After its first failure every step does nothing.
 type script struct {
 	ctx        context.Context
 	timeline   *timeline
@@ -42,6 +42,8 @@ func play(ctx context.Context, sites *sites, echo *echo, timeline *timeline) ([]
 	s := &script{ctx: ctx, timeline: timeline}
 	s.callToConsole(&end{console: alice}, &end{console: control}, clips)
 	s.callFromConsole(&end{console: control}, echo, clips)
+	s.talkgroup(&end{console: alice}, &end{console: control}, clips)
+	s.alert(&end{console: alice}, &end{console: control})
 	return s.recordings, s.err
 }
 
@@ -79,6 +81,44 @@ func (s *script) callFromConsole(control *end, echo *echo, clips clips) {
 		}
 	})
 	s.hangUp(control)
+}
+
+func (s *script) talkgroup(alice, control *end, clips clips) {
+	s.heading("Both join the encrypted talkgroup Fire Ops, which the MCPTT system homes")
+	s.join(alice, "7001")
+	s.join(control, "2001")
+	s.over(control, clips.check)
+	s.listen(alice, clips.check, "group-alice-heard-control")
+	s.await(control, "floor", "idle")
+	s.over(alice, clips.report)
+	s.listen(control, clips.report, "group-control-heard-alice")
+}
+
+func (s *script) alert(alice, control *end) {
+	s.heading("The MCPTT user raises an emergency alert")
+	change := func(on bool) error {
+		return alice.send("alert", map[string]any{"from": "7001", "group": "100", "on": on, "location": map[string]any{"lat": 51.5, "lon": -0.12}})
+	}
+	s.note(alice, "presses the emergency button")
+	s.do(func() error { return change(true) })
+	raised := s.await(control, "alert", "")
+	s.note(control, "is alerted: %s, at %.4f, %.4f", raised.From.Name, raised.Location.Lat, raised.Location.Lon)
+	s.do(func() error { return change(false) })
+	cancelled := s.await(control, "alert", "")
+	s.do(func() error {
+		if !raised.On || cancelled.On {
+			return errors.New("the alert and its cancel did not arrive in that order")
+		}
+		return nil
+	})
+	s.note(control, "sees it cancelled")
+}
+
+func (s *script) join(who *end, from string) {
+	s.do(func() error { return who.send("join", map[string]any{"from": from, "group": "100"}) })
+	who.call = s.await(who, "ok", "").Call
+	s.await(who, "floor", "idle")
+	who.takeHeard()
 }
 
 func (s *script) do(step func() error) {
@@ -140,7 +180,7 @@ func (s *script) listen(listener *end, said clip, name string) {
 	if s.err == nil {
 		heard := recording{name, said, listener.takeHeard()}
 		s.recordings = append(s.recordings, heard)
-		s.note(listener, "heard %.1f s of speech, and the floor is idle", heard.duration().Seconds())
+		s.note(listener, "heard %s for %.1f s, and the floor is idle", listener.talker, heard.duration().Seconds())
 	}
 }
 

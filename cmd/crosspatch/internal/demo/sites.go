@@ -28,24 +28,27 @@ gateway = { domain = "mc.example.org", psi = "sip:participating@mc.example.org",
 sip.listen = ["udp://$SYSTEM"]
 http.listen = "127.0.0.1:0"
 peer = [{ name = "gateway", domains = ["lmr.example.org"], servers = ["udp://$GATEWAY"], participating_psi = "sip:iwf@lmr.example.org", spk = $SPK }]
-console = [{ name = "alice", token = "$ALICE", users = ["7001"] }, { name = "echo", token = "$ECHO", users = ["7002"] }]
+console = [{ name = "alice", token = "$ALICE", users = ["7001"], groups = ["100"] }, { name = "echo", token = "$ECHO", users = ["7002"] }]
 user = [
   { id = "7001", name = "Alice", mcptt_id = "sip:alice@mc.example.org" },
   { id = "7002", name = "Echo", mcptt_id = "sip:echo@mc.example.org", answer = "auto" },
   { id = "2001", name = "Control", mcptt_id = "sip:2001@lmr.example.org" },
-]`
+  { id = "9000", name = "The gateway", mcptt_id = "sip:gateway@lmr.example.org" },
+]
+group = [{ id = "100", name = "Fire Ops", mcptt_id = "sip:fire@mc.example.org", members = ["7001", "9000"], gmk = $GMK }]`
 
 const gatewaySite = `version = 1
 gateway.domain = "lmr.example.org"
 sip.listen = ["udp://$GATEWAY"]
 http = { listen = "127.0.0.1:0", admin_token = "$ADMIN" }
-peer = [{ name = "system", domains = ["mc.example.org"], servers = ["udp://$SYSTEM"], controlling_psi = "sip:controlling@mc.example.org", spk = $SPK }]
-console = [{ name = "desk", token = "$DESK", users = ["2001"] }]
+peer = [{ name = "system", domains = ["mc.example.org"], servers = ["udp://$SYSTEM"], controlling_psi = "sip:controlling@mc.example.org", talker_ids = true, spk = $SPK }]
+console = [{ name = "desk", token = "$DESK", users = ["2001"], groups = ["100"] }]
 user = [
   { id = "2001", name = "Control" },
   { id = "7001", name = "Alice", mcptt_id = "sip:alice@mc.example.org" },
   { id = "7002", name = "Echo", mcptt_id = "sip:echo@mc.example.org" },
-]`
+]
+group = [{ id = "100", name = "Fire Ops", mcptt_id = "sip:fire@mc.example.org", gmk = $GMK }]`
 
 // sites are the two ends of the demo.
 type sites struct {
@@ -92,12 +95,10 @@ func (s *sites) start(systemDir, gatewayDir string, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	var spk [32]byte
-	_, _ = rand.Read(spk[:]) // it never fails
 	blanks := strings.NewReplacer(
 		"$SYSTEM", addresses[0], "$GATEWAY", addresses[1],
 		"$ALICE", s.aliceToken, "$ECHO", s.echoToken, "$DESK", s.deskToken, "$ADMIN", s.adminToken,
-		"$SPK", fmt.Sprintf(`{ id = "3a000001", key = "%x", rand = "%x" }`, spk[:16], spk[16:]))
+		"$SPK", sharedKey("3a000001"), "$GMK", sharedKey("03ff7a19"))
 	if s.system, err = startSite(systemDir, blanks.Replace(systemSite), log.With("site", "system")); err != nil {
 		return err
 	}
@@ -105,6 +106,12 @@ func (s *sites) start(systemDir, gatewayDir string, log *slog.Logger) error {
 		s.system.Close()
 	}
 	return err
+}
+
+func sharedKey(id string) string {
+	var secret [32]byte
+	_, _ = rand.Read(secret[:]) // it never fails
+	return fmt.Sprintf(`{ id = %q, key = "%x", rand = "%x" }`, id, secret[:16], secret[16:])
 }
 
 func freeAddresses(count int) ([]string, error) {

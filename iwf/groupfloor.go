@@ -1,0 +1,66 @@
+package iwf
+
+import (
+	"github.com/crosspatch-iwf/crosspatch/iwf/internal/arbiter"
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+)
+
+// floorOutput carries out a talkgroup's arbitration. It implements arbiter.Output.
+// A seat may be that of a member who has left, whose last words are still going out.
+type floorOutput struct{ *talkgroup }
+
+func (o floorOutput) Tell(seat arbiter.Seat, answer mcptt.Floor) {
+	if m := o.members[seat]; m != nil {
+		m.leg.Notify(o.legacyEvent(answer))
+		m.reportLostSpeech(0)
+	}
+}
+
+func (o floorOutput) Show(view arbiter.View) {
+	talker := o.members[view.Local]
+	switch {
+	case talker != nil:
+		o.shown = legacy.Floor{State: legacy.FloorTaken, Talker: o.party(mcptt.Party{ID: talker.user.ID})}
+	case view.Remote.On:
+		o.shown = legacy.Floor{State: legacy.FloorTaken, Talker: o.party(view.Remote.Talker)}
+	default:
+		o.shown = legacy.Floor{State: legacy.FloorIdle}
+	}
+	for _, m := range o.members {
+		if m != talker {
+			m.leg.Notify(o.shown)
+		}
+	}
+	o.voice.letHear(talker)
+}
+
+func (o floorOutput) Remind(seat arbiter.Seat) {
+	if m := o.members[seat]; m != nil {
+		m.leg.Notify(o.shown)
+	}
+}
+
+func (o floorOutput) Flow(seat arbiter.Seat) {
+	// If it were opened with nothing to say, the member's next over would find it open.
+	if m := o.members[seat]; m != nil && m.speech.Active() {
+		m.speech.Open()
+	}
+}
+
+func (o floorOutput) Discard(seat arbiter.Seat) {
+	if m := o.members[seat]; m != nil {
+		m.speech.Abort()
+	}
+}
+
+func (o floorOutput) Request(serial uint64, press arbiter.Press) {
+	m := o.members[press.Seat]
+	o.overs[serial] = m
+	o.voice.sendUp(m, o.leg, mcptt.Over{
+		Serial: serial, Talker: m.user.ID, Priority: press.Priority, Emergency: press.Emergency, Broadcast: press.Broadcast,
+	})
+}
+
+func (o floorOutput) Release() { o.leg.Release() }
+func (o floorOutput) Drop()    { o.leg.Drop() }

@@ -1,0 +1,153 @@
+package iwf
+
+import (
+	"fmt"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/config"
+	"github.com/crosspatch-iwf/crosspatch/iwf/internal/arbiter"
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/media"
+)
+
+// member is one link's place in a talkgroup. It implements legacy.Call, by noting
+// what is wanted and having the group's loop look.
+type member struct {
+	group  *talkgroup
+	seat   arbiter.Seat
+	user   mcptt.User // zero for one who only listens
+	leg    legacy.Leg
+	speech *media.Pacer // holds it while another talks
+
+	press    atomic.Pointer[legacy.Press] // not yet acted on
+	leaving  atomic.Bool
+	touched  bool // under the group's mutex
+	welcomed bool // the loop's
+}
+
+// Join implements legacy.Gateway.
+func (e *exchange) Join(number, groupNumber string, leg legacy.Leg) (legacy.Call, error) {
+	g, user, err := e.memberOf(number, groupNumber)
+	if err != nil {
+		return nil, err
+	}
+	m := &member{group: g, user: user, leg: leg}
+	m.speech = media.NewPacer(media.PacerOptions{
+		Send:    func(frame media.Frame) { g.voice.fromMember(m, frame) },
+		Drained: func() { g.touch(m) },
+	})
+	g.mu.Lock()
+	g.lastSeat++
+	m.seat = g.lastSeat
+	g.mu.Unlock()
+	if !g.touch(m) {
+		return nil, legacy.Ending{Cause: legacy.CauseShutdown, Text: "the gateway is shutting down"}
+	}
+	return m, nil
+}
+
+// memberOf finds a group, and a user who may act in it. With no number there is no user.
+func (e *exchange) memberOf(number, groupNumber string) (*talkgroup, mcptt.User, error) {
+	g := e.groups[groupNumber]
+	if g == nil {
+		return nil, mcptt.User{}, fmt.Errorf("group %.40q: %w", groupNumber, legacy.ErrNotFound)
+	}
+	if number == "" {
+		return g, mcptt.User{}, nil
+	}
+	id, err := e.localUser(number)
+	if err != nil {
+		return nil, mcptt.User{}, err
+	}
+	if e.site.HomedHere(g.MCPTTID) && !g.Lists(number) && slices.ContainsFunc(g.Members, e.startsHere) {
+		return nil, mcptt.User{}, legacyEnding(mcptt.NotAMember())
+	}
+	user, _ := e.User(id)
+	return g, user, nil
+}
+
+// startsHere reports whether a block of members is of our own users. A group that
+// lists none is open to every console that has it.
+func (d directory) startsHere(numbers config.Numbers) bool {
+	_, err := d.localUser(numbers.At(0))
+	return err == nil
+}
+
+// Alert implements legacy.Gateway.
+func (e *exchange) Alert(request legacy.AlertRequest, done func(stored bool, err error)) {
+	g, user, err := e.memberOf(request.From, request.Group)
+	wanted := mcptt.AlertRequest{By: user.ID, On: request.On, Location: (*mcptt.Location)(request.Location)}
+	if err == nil && !request.On && request.OriginatedBy != "" {
+		wanted.OriginatedBy, err = e.resolve(request.OriginatedBy)
+	}
+	if err != nil {
+		done(false, err)
+		return
+	}
+	g.leg.Alert(wanted, func(stored bool, err error) { done(stored, legacyError(err)) })
+}
+
+var (
+	errNotACall   = fmt.Errorf("%w: a talkgroup does not ring", legacy.ErrConflict)
+	errOnlyListen = fmt.Errorf("%w: the group was joined only to listen", legacy.ErrForbidden)
+)
+
+func (m *member) Answer() error { return errNotACall }
+
+func (m *member) Hangup() {
+	m.leaving.Store(true)
+	m.group.touch(m)
+}
+
+func (m *member) Abandon() { m.Hangup() }
+
+func (m *member) Press(press legacy.Press) error {
+	if m.user.ID == "" {
+		return errOnlyListen
+	}
+	m.speech.Begin()
+	m.press.Store(&press)
+	m.group.touch(m)
+	return nil
+}
+
+func (m *member) Release() error {
+	m.speech.Finish()
+	return nil
+}
+
+func (m *member) Talk(frame media.Frame) { m.speech.Push(frame) }
+
+// ChangeEmergency raises or cancels the alert that goes with a change whatever
+// becomes of the change itself.
+func (m *member) ChangeEmergency(change legacy.EmergencyChange, done func(error)) {
+	named, err := m.group.mcpttChange(change)
+	if m.user.ID == "" {
+		err = errOnlyListen
+	}
+	if err != nil {
+		done(err)
+		return
+	}
+	wanted := mcptt.ConditionChange{By: m.user.ID, Condition: mcptt.ConditionEmergency, On: change.On}
+	if change.ImminentPeril {
+		wanted.Condition = mcptt.ConditionImminentPeril
+	}
+	leg := m.group.leg
+	leg.ChangeCondition(wanted, func(err error) {
+		done(legacyError(err))
+		if change.Alert || named.OriginatedBy != "" {
+			leg.Alert(mcptt.AlertRequest{By: m.user.ID, On: change.On, OriginatedBy: named.OriginatedBy}, func(bool, error) {})
+		}
+	})
+}
+
+// reportLostSpeech adds what the member's own pacer has dropped.
+func (m *member) reportLostSpeech(lost time.Duration) {
+	if lost += time.Duration(m.speech.TakeLost()) * media.FrameDuration; lost > 0 {
+		m.leg.Notify(legacy.SpeechLost{Duration: lost})
+	}
+}

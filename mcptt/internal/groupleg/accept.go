@@ -1,0 +1,60 @@
+package groupleg
+
+import (
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+// Accept answers the home's INVITE automatically (TS 24.379 10.1.1.3.2), whether
+// or not anybody listens yet. Its error is the Ending to refuse the INVITE with.
+func (l *Leg) Accept(session *sipua.Session, request *sipua.Message, invite signal.Call) error {
+	result := make(chan error, 1)
+	if !l.do(func() { result <- l.accept(session, request, invite) }) {
+		return signal.ShuttingDown()
+	}
+	return <-result
+}
+
+func (l *Leg) accept(session *sipua.Session, request *sipua.Message, invite signal.Call) error {
+	// An emergency is shown even if we cannot carry its call.
+	l.Alerts.Note(l.group.ID, invite)
+	l.onIndicators(invite)
+
+	// A home that holds an affiliation for each of our users invites each. But if
+	// it invites the same one again, it has lost the leg that we have.
+	member := invite.Info.RequestURI
+	if member == "" || member.Equal(l.group.ID) {
+		member = l.Routes.Gateway
+	}
+	if l.call != nil && !member.Equal(l.call.member) && !member.Equal(l.Routes.Gateway) {
+		return signal.Refuse(486, "the gateway is in this call already, for all its users")
+	}
+	offer, err := signal.ReadMedia(request.Content)
+	if err != nil {
+		return err
+	}
+	if offer.Floor == nil {
+		return signal.Refuse(488, "a group call needs floor control")
+	}
+	now := time.Now()
+	c, err := l.openCall(now)
+	if err != nil {
+		return err
+	}
+	if err := c.media.Check(offer); err != nil {
+		c.media.Close()
+		return err
+	}
+	c.session, c.member, c.broadcast = session, member, invite.Info.Broadcast == body.True
+	session.Accept(signal.Call{}.Content(l.identity(), c.media.Answer(offer, nil)))
+	// An INVITE of ours may be crossing this one. It is left to run: the home will
+	// refuse it, or take it in this one's place.
+	l.connect(now, c, request)
+	return nil
+}
+
+// Notified takes the indicators of a MESSAGE from the group's home.
+func (l *Leg) Notified(message signal.Call) { l.do(func() { l.onIndicators(message) }) }

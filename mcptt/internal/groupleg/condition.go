@@ -1,0 +1,290 @@
+package groupleg
+
+import (
+	"context"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/emergency"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+const (
+	// An emergency fails open: if the home has not answered a change by then, it
+	// takes effect here, and the home learns of it when it can.
+	changeTime      = 2 * time.Second
+	changeRetryTime = 2 * time.Second
+)
+
+// condition is the group's emergency or imminent peril.
+type condition struct {
+	agreed emergency.Group // with the home
+	shown  mcptt.Condition // to our users; ahead of agreed while we are cut off
+	by     mcptt.Party
+
+	owed    *change // what the home has yet to accept
+	sent    *change // what it is being asked now
+	retryAt time.Time
+	abort   context.CancelFunc // of the MESSAGE that asks it
+}
+
+// change is one user's declaration or cancel.
+type change struct {
+	mcptt.ConditionChange
+	done      func(error) // nil once called, or if nobody waits
+	decideAt  time.Time
+	hasEffect bool // here
+}
+
+func (c *change) answer(err error) {
+	if c != nil && c.done != nil {
+		c.done(err)
+		c.done = nil
+	}
+}
+
+// ChangeCondition implements mcptt.Talkgroup.
+func (l *Leg) ChangeCondition(wanted mcptt.ConditionChange, done func(error)) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	select {
+	case <-l.stopped:
+	default:
+		if l.asked == nil {
+			l.asked = &change{ConditionChange: wanted, done: done}
+			l.wake()
+			return
+		}
+	}
+	done(mcptt.ErrNotNow)
+}
+
+func (c *condition) toDeclare() *change {
+	if c.owed != nil && c.owed.On {
+		return c.owed
+	}
+	return nil
+}
+
+func (c *condition) nextLook() time.Time {
+	if c.owed != nil && !c.owed.hasEffect {
+		return c.owed.decideAt
+	}
+	return c.retryAt
+}
+
+// callEnded notes that whatever a call was asking will not be answered.
+func (c *condition) callEnded(ended *call) {
+	if c.sent != nil && (c.sent == ended.carries || c.sent == ended.modifies) {
+		c.agreed.Of(c.sent.Condition).Refused()
+		c.sent = nil
+	}
+}
+
+func (c *condition) close() {
+	c.owed.answer(mcptt.ErrNotNow)
+	if c.abort != nil {
+		c.abort()
+	}
+}
+
+// declareFor makes the call of a talker in emergency an emergency call (TS 24.379 10.1.1.2.1.1 step 1).
+func (l *Leg) declareFor(talker mcptt.ID) {
+	wanted := &change{ConditionChange: mcptt.ConditionChange{By: talker, Condition: mcptt.ConditionEmergency, On: true}}
+	cancelling := l.condition.owed != nil && !l.condition.owed.On
+	if (l.condition.shown != mcptt.ConditionEmergency || cancelling) && l.authorise(wanted) == nil {
+		l.owe(time.Now(), wanted)
+		l.takeEffect(wanted)
+	}
+}
+
+func (l *Leg) authorise(wanted *change) error {
+	user, _ := l.Users.User(wanted.By)
+	switch c := &l.condition; {
+	case wanted.On && !user.May.Emergency:
+		return signal.MayNotRaiseEmergency()
+	case wanted.On && wanted.Condition < c.shown:
+		return signal.Refuse(403, "the group is in emergency, which overrides imminent peril")
+	case !wanted.On && wanted.Condition == c.shown && !c.by.ID.Equal(wanted.By) && !user.May.CancelOthersEmergency:
+		return signal.MayNotCancelEmergency()
+	}
+	return nil
+}
+
+// owe replaces whatever the home was still to be asked.
+func (l *Leg) owe(now time.Time, wanted *change) {
+	c := &l.condition
+	c.owed.answer(mcptt.ErrNotNow)
+	if c.abort != nil {
+		c.abort()
+	}
+	wanted.decideAt = now.Add(changeTime)
+	c.owed, c.retryAt, l.reach.retryAt = wanted, time.Time{}, time.Time{}
+}
+
+// followCondition takes a user's request, and asks the home for what is owed.
+func (l *Leg) followCondition(now time.Time) {
+	l.mu.Lock()
+	asked := l.asked
+	l.asked = nil
+	l.mu.Unlock()
+	if asked != nil {
+		l.take(now, asked)
+	}
+	c := &l.condition
+	if c.owed == nil {
+		return
+	}
+	if l.reach.cutOff || due(now, c.owed.decideAt) {
+		l.takeEffect(c.owed)
+	}
+	switch {
+	case c.sent != nil, now.Before(c.retryAt):
+	case l.call != nil:
+		l.call.modifies = c.owed
+		said := signal.Call{Info: body.Info{SessionType: l.sessionType(), RequestURI: l.group.ID, CallingUser: l.shownAs(c.owed.By)}}
+		l.describeChange(&said, c.owed)
+		l.call.session.Modify(said.Content(l.identity(), l.call.media.Offer(nil)))
+	case !c.owed.On && l.setup == nil && !l.reach.peer.Down:
+		l.cancelByMessage(c.owed)
+	}
+}
+
+func (l *Leg) take(now time.Time, asked *change) {
+	if err := l.authorise(asked); err != nil {
+		if !asked.On && asked.Condition == mcptt.ConditionEmergency {
+			l.InEmergency.Set(asked.By, false) // the user's own state is always theirs to end
+		}
+		asked.answer(err)
+		return
+	}
+	if !asked.On && asked.Condition != l.condition.shown && l.condition.toDeclare() == nil {
+		l.noteUser(asked)
+		asked.answer(nil)
+		return
+	}
+	l.owe(now, asked)
+}
+
+// describeChange adds a change's indicators (TS 24.379 6.2.8.1). Alerts go by MESSAGE
+// alone: on two roads, a cancel could overtake its alert.
+func (l *Leg) describeChange(said *signal.Call, wanted *change) {
+	machines := l.condition.agreed.Of(wanted.Condition)
+	if wanted.On {
+		machines.Request()
+		said.Priority = l.Priority.Of(wanted.Condition)
+	} else {
+		machines.Cancel()
+		said.Priority = l.Priority.Normal
+	}
+	if wanted.Condition == mcptt.ConditionImminentPeril {
+		said.Info.ImminentPeril = body.FlagOf(wanted.On)
+	} else if said.Info.Emergency = body.FlagOf(wanted.On); wanted.On {
+		said.Info.Alert = body.False
+	}
+	l.condition.sent = wanted
+}
+
+// cancelByMessage ends a condition that has outlived its call (TS 24.379 10.1.6).
+func (l *Leg) cancelByMessage(wanted *change) {
+	user := l.shownAs(wanted.By)
+	said := signal.Call{Info: body.Info{RequestURI: l.group.ID, CallingUser: user, ClientID: signal.ClientID(user)}}
+	l.describeChange(&said, wanted)
+	ctx, abort := context.WithTimeout(l.ctx, setupTime)
+	l.condition.abort = abort
+	psi := l.Routes.ParticipatingPSI
+	go func() {
+		defer abort()
+		err := l.road.Message(ctx, l.Stack, psi, said.Content(signal.ServiceHeader(psi), nil))
+		l.do(func() { l.onChangeAnswered(time.Now(), wanted, err) })
+	}()
+}
+
+// onChangeAnswered takes the home's answer to a change, if the request carried one.
+func (l *Leg) onChangeAnswered(now time.Time, asked *change, refusal error) {
+	c := &l.condition
+	if asked == nil || asked != c.sent {
+		return
+	}
+	c.sent = nil
+	if refusal == nil {
+		c.agreed.Accepted(asked.Condition)
+	} else {
+		c.agreed.Of(asked.Condition).Refused()
+	}
+	switch {
+	case asked != c.owed: // a later change has replaced it
+	case refusal == nil:
+		c.owed = nil
+		l.takeEffect(asked)
+	case !isFinal(signal.AsEnding(refusal)):
+		c.retryAt = now.Add(changeRetryTime)
+		l.takeEffect(asked)
+	default:
+		c.owed = nil
+		l.log.Warn("the group's home refused a change of condition", "by", asked.By, "on", asked.On, "cause", refusal)
+		asked.answer(refusal)
+		if !asked.On { // an emergency that we have shown stays shown, but a cancel is undone
+			l.show(max(c.shown, c.agreed.Condition()), c.by)
+		}
+	}
+	l.saveCondition()
+}
+
+// takeEffect makes a change true for our own users.
+func (l *Leg) takeEffect(wanted *change) {
+	if wanted.hasEffect {
+		return
+	}
+	wanted.hasEffect = true
+	l.noteUser(wanted)
+	wanted.answer(nil)
+	shown := l.condition.shown
+	if wanted.On {
+		shown = max(shown, wanted.Condition)
+	} else if shown == wanted.Condition {
+		shown = mcptt.ConditionNormal
+	}
+	l.show(shown, mcptt.Party{ID: wanted.By})
+}
+
+func (l *Leg) noteUser(wanted *change) {
+	if wanted.Condition == mcptt.ConditionEmergency {
+		l.InEmergency.Set(wanted.By, wanted.On)
+	}
+}
+
+// onIndicators takes what the home says of the condition. It cannot cancel what it has not yet heard of.
+func (l *Leg) onIndicators(said signal.Call) {
+	c, info := &l.condition, said.Info
+	if info.Emergency == body.Absent && info.ImminentPeril == body.Absent {
+		return
+	}
+	c.agreed.Received(info)
+	shown := c.agreed.Condition()
+	if declared := c.toDeclare(); declared != nil && declared.hasEffect {
+		shown = max(shown, declared.Condition)
+	}
+	if shown != c.shown {
+		l.show(shown, mcptt.Party{ID: info.CallingUser, Alias: info.FunctionalAlias})
+	}
+}
+
+func (l *Leg) show(shown mcptt.Condition, by mcptt.Party) {
+	c := &l.condition
+	if shown != c.shown || shown != mcptt.ConditionNormal && by != c.by {
+		c.shown, c.by = shown, by
+		l.listener.Notify(mcptt.ConditionChanged{Condition: shown, By: by})
+	}
+	if l.call != nil && l.call.floor != nil {
+		l.setIndicator()
+	}
+	l.saveCondition()
+}
+
+// isInEmergency reports whether a far talker is the one whom the emergency is about.
+func (l *Leg) isInEmergency(talker mcptt.ID) bool {
+	declared := l.condition.shown == mcptt.ConditionEmergency && l.condition.by.ID.Equal(talker)
+	return talker != "" && (declared || l.Alerts.IsOpen(l.group.ID, talker))
+}

@@ -1,0 +1,174 @@
+package groupleg
+
+import (
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
+	"github.com/crosspatch-iwf/crosspatch/mcptt"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
+)
+
+const (
+	// A home that gives no answer within answerTime, or no final one within
+	// setupTime, has cut the group off. The INVITE runs on all the same.
+	answerTime = time.Second
+	setupTime  = 5 * time.Second
+)
+
+// needsCall reports whether there is a reason to start a call, or to join one.
+func (l *Leg) needsCall() bool {
+	return l.over != nil || l.condition.toDeclare() != nil || l.group.Chat && l.listening.Load()
+}
+
+// followCall sets a call up when one is needed, and leaves a chat when none is.
+func (l *Leg) followCall(now time.Time) {
+	switch {
+	case l.call != nil:
+		if l.group.Chat && l.call.ours && !l.needsCall() {
+			l.hangUp()
+		}
+	case l.setup != nil, now.Before(l.reach.retryAt):
+	case l.reach.peer.Down && l.over == nil: // the probe will tell when to try
+	case l.needsCall():
+		l.invite(now, "")
+	case l.reach.rejoin != "":
+		l.invite(now, l.reach.rejoin)
+	}
+}
+
+// invite starts or joins the group's call, or with a session identity only rejoins it.
+func (l *Leg) invite(now time.Time, sessionIdentity string) {
+	c, err := l.openCall(now)
+	if err != nil {
+		l.setupFailed(now, &call{carries: l.condition.toDeclare()}, signal.AsEnding(err))
+		return
+	}
+	c.ours, c.opener, c.rejoins = true, l.over, sessionIdentity != ""
+	c.media.Propose(l.keys != nil, c.opener != nil)
+
+	psi := l.Routes.ParticipatingPSI
+	content := l.describeCall(c).Content(signal.InviteHeader(psi), c.media.Offer(nil))
+	invitation := l.road.Invitation(psi, signal.Contact(psi), content)
+	if c.rejoins {
+		invitation.RequestURI = sessionIdentity
+	}
+	invitation.OnResponse = func() { c.responded.Store(true) }
+	c.session = l.Stack.Invite(invitation)
+	l.setup = c
+}
+
+// describeCall is TS 24.379 10.1.1.2.1.1. To a peer the leg is always the gateway's,
+// since it outlasts the talker who starts it.
+func (l *Leg) describeCall(c *call) signal.Call {
+	gateway := l.Routes.Gateway
+	described := signal.Call{Info: body.Info{
+		SessionType: l.sessionType(), RequestURI: l.group.ID, CallingUser: gateway, ClientID: signal.ClientID(gateway),
+	}}
+	user := gateway
+	if o := c.opener; o != nil {
+		user = o.Talker
+		if c.broadcast = o.Broadcast && !l.group.Chat; c.broadcast {
+			described.Info.Broadcast = body.True
+		}
+	}
+	if shown := l.condition.shown; shown != mcptt.ConditionNormal {
+		described.Priority = l.Priority.Of(shown)
+	}
+	if c.carries = l.condition.toDeclare(); c.carries != nil {
+		user = c.carries.By
+		l.describeChange(&described, c.carries)
+	}
+	if l.road.Peer == nil {
+		described.Info.CallingUser = user
+	}
+	return described
+}
+
+func (l *Leg) sessionType() string {
+	if l.group.Chat {
+		return body.SessionChat
+	}
+	return body.SessionPrearranged
+}
+
+func (l *Leg) expireSetup(now time.Time) {
+	c := l.setup
+	if c == nil {
+		return
+	}
+	late := due(now, c.since.Add(setupTime))
+	switch {
+	case l.call != nil && late: // the home's own INVITE has served
+		l.abandonSetup()
+	case l.call != nil:
+	case late, due(now, c.since.Add(answerTime)) && !c.responded.Load():
+		l.cutOff(signal.Silence(nil), true)
+	}
+}
+
+func (l *Leg) abandonSetup() {
+	if c := l.setup; c != nil {
+		l.setup = nil
+		c.close()
+		l.condition.callEnded(c)
+	}
+}
+
+func (l *Leg) onSetupSIP(event sipua.Event) {
+	c, now := l.setup, time.Now()
+	accepted, answered := event.(sipua.Accepted)
+	if !answered {
+		if ending, over := signal.WhileEarly(event, l.Routes.Domain); over {
+			l.setup = nil
+			c.close()
+			l.setupFailed(now, c, ending)
+		}
+		return
+	}
+	l.setup = nil
+	_, err := c.media.TakeAnswer(accepted.Content)
+	if err == nil && !c.media.HasFloor() {
+		err = mcptt.Ending{Cause: mcptt.CauseIncompatible, Text: "the answer has no floor control"}
+	}
+	if err != nil {
+		c.close()
+		l.setupFailed(now, c, signal.AsEnding(err))
+		return
+	}
+	// One who joins a running call does not make it a broadcast.
+	c.broadcast = c.broadcast && signal.Outcome(accepted.Message).Warning != int(signal.SessionExists)
+	l.onChangeAnswered(now, c.carries, nil)
+	l.connect(now, c, accepted.Message)
+	if said, err := signal.ReadCall(accepted.Content); err == nil {
+		l.onIndicators(said)
+	}
+}
+
+func (l *Leg) setupFailed(now time.Time, c *call, why mcptt.Ending) {
+	silent := why.Status == 0 && why.Cause == mcptt.CauseUnreachable
+	switch {
+	case l.call != nil: // it crossed the home's
+		l.condition.callEnded(c)
+	case c.carries != nil && isFinal(why):
+		// Only the condition may have been refused. Whoever talks is tried again as a normal call.
+		l.onChangeAnswered(now, c.carries, why)
+	case c.rejoins && isFinal(why): // the call is over
+		l.reach.rejoin = ""
+		l.heal()
+	default:
+		l.condition.callEnded(c)
+		l.reach.backOff(now)
+		l.cutOff(why, silent)
+	}
+}
+
+// isFinal reports whether trying again is sure to draw the same refusal.
+func isFinal(refusal mcptt.Ending) bool {
+	switch status := refusal.Status; status {
+	case 408, 480, 486, 491:
+		return false
+	default:
+		return status >= 300 && status/100 != 5
+	}
+}
