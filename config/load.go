@@ -109,6 +109,7 @@ func readMedia(t *table) Media {
 			}
 			return address, nil
 		}),
+		DTX:   t.boolean("dtx", false),
 		Ports: value(t, "ports", PortRange{20000, 29999}, parsePortRange),
 	}
 }

@@ -90,7 +90,7 @@ func TestCompleteSiteLoadsWithTheStatedDefaults(t *testing.T) {
 		"ring_time": "30s", "talk_time": "30s", "private_call_idle": "30s", "private_call_limit": "1h"},
 	"sip": {"listen": ["udp://127.0.0.1:5060", "tcp://127.0.0.1:5060"], "session_expires": "30m",
 		"resource_priority": {"normal": "mcpttp.0", "imminent_peril": "mcpttp.10", "emergency": "mcpttp.15"}},
-	"media": {"address": "127.0.0.1", "ports": "20000-29999"},
+	"media": {"address": "127.0.0.1", "ports": "20000-29999", "dtx": false},
 	"http": {"listen": "127.0.0.1:8080", "insecure": false},
 	"security": {"private_calls": "required", "ignore_gmk_status": false, "emergency_in_clear": true, "clock_skew": "5m"},
 	"peer": [{"name": "city", "domains": ["mc.example"], "servers": ["udp://127.0.0.1:5070"], "allow": [],

@@ -60,6 +60,7 @@ type ResourcePriority struct {
 type Media struct {
 	Address netip.Addr `json:"address"`
 	Ports   PortRange  `json:"ports"`
+	DTX     bool       `json:"dtx"`
 }
 
 // HTTP is the [http] table.

@@ -76,8 +76,18 @@ func (e *exchange) Reachable(id mcptt.ID) bool { return len(e.answering(id)) > 0
 
 // Offer implements mcptt.Users.
 func (e *exchange) Offer(offer mcptt.Offer, call mcptt.Call) mcptt.Listener {
-	translated := e.legacyOffer(offer)
-	return e.bridge(call, offer.Callee, offer.Automatic, func(link legacy.Link, s *seat) legacy.Leg { return link.Offer(translated, s) })
+	show := func(offer mcptt.Offer) presenter {
+		translated := e.legacyOffer(offer)
+		return func(link legacy.Link, s *seat) legacy.Leg { return link.Offer(translated, s) }
+	}
+	bridge := &privateCall{directory: e.directory, call: call}
+	fallback, _ := e.localUser(e.site.Gateway.EmergencyFallback)
+	if offer.Emergency && fallback != "" && !fallback.Equal(offer.Callee) && !fallback.Equal(offer.Caller.ID) {
+		diverted := offer
+		diverted.Callee, diverted.DivertedFrom = fallback, offer.Callee
+		bridge.divert = func() []*seat { return bridge.present(e.answering(fallback), false, show(diverted)) }
+	}
+	return bridge.start(e.answering(offer.Callee), offer.Automatic, show(offer))
 }
 
 // Call implements legacy.Gateway.

@@ -6,6 +6,7 @@ package iwf
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -69,7 +70,10 @@ func Start(options Options) (*Gateway, error) {
 	sip.GroupListener = g.exchange.groupListener
 	if g.exchange.server, err = server.Listen(sip); err != nil {
 		g.webListener.Close()
-		return nil, err
+		if errors.Is(err, server.ErrListen) {
+			return nil, fmt.Errorf("sip.listen: %w", err)
+		}
+		return nil, fmt.Errorf("gateway.state_dir: %w", err)
 	}
 	g.dispatch = dispatch.NewServer(dispatch.Options{Gateway: g.exchange, Authenticate: g.exchange.login, Log: log})
 	g.runBackground(keys, log)

@@ -148,6 +148,7 @@ func leftovers(g *Gateway) string {
 
 func TestAThousandMixedCallsLeaveNothingBehind(t *testing.T) {
 	west, east := startPair(t)
+	play(t, west, east, 1, 10) // by its end, all that a gateway runs for good has started
 	idle := goleak.IgnoreCurrent()
 	var lanes sync.WaitGroup
 	// Lane 0 has the keys, whose arithmetic is slow under the race detector.

@@ -35,7 +35,8 @@ func (e *exchange) Deliver(message mcptt.Message) bool {
 // Obey implements mcptt.Users.
 func (e *exchange) Obey(request mcptt.Message, call mcptt.Call) mcptt.Listener {
 	notice := e.legacyNotice(request)
-	return e.bridge(call, request.To, true, func(link legacy.Link, s *seat) legacy.Leg { return link.Obey(notice, s) })
+	bridge := &privateCall{directory: e.directory, call: call}
+	return bridge.start(e.answering(request.To), true, func(link legacy.Link, s *seat) legacy.Leg { return link.Obey(notice, s) })
 }
 
 // Locate implements mcptt.Users.

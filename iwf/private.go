@@ -23,6 +23,8 @@ type privateCall struct {
 	mu       sync.Mutex
 	seats    []*seat // those that have not been told Ended
 	declined bool
+	// divert, if set, rings the emergency fallback once the callee's last link has gone.
+	divert func() []*seat
 }
 
 // seat is one link's place in a private call. It implements legacy.Call.
@@ -31,25 +33,31 @@ type seat struct {
 	leg    legacy.Leg
 }
 
-// bridge presents a call to every link of a user, or to just one if nobody need
-// answer it. It returns nil if none takes it.
-func (e *exchange) bridge(call mcptt.Call, user mcptt.ID, automatic bool, present func(legacy.Link, *seat) legacy.Leg) mcptt.Listener {
-	b := &privateCall{directory: e.directory, call: call}
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	for _, link := range e.answering(user) {
+// presenter shows a call to one link, and returns its leg or nil.
+type presenter func(legacy.Link, *seat) legacy.Leg
+
+// present shows the call to every link, or to just one if nobody need answer it.
+// It is called with the lock held.
+func (b *privateCall) present(links []legacy.Link, automatic bool, show presenter) (seats []*seat) {
+	for _, link := range links {
 		s := &seat{bridge: b}
 		if automatic {
 			b.holder.Store(s)
 		}
-		if s.leg = present(link, s); s.leg != nil {
-			b.seats = append(b.seats, s)
-			if automatic {
+		if s.leg = show(link, s); s.leg != nil {
+			if seats = append(seats, s); automatic {
 				break
 			}
 		}
 	}
-	if len(b.seats) == 0 {
+	return seats
+}
+
+// start presents the call, and returns it as a listener unless no link has taken it.
+func (b *privateCall) start(links []legacy.Link, automatic bool, show presenter) mcptt.Listener {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if b.seats = b.present(links, automatic, show); len(b.seats) == 0 {
 		return nil
 	}
 	return b
@@ -117,6 +125,10 @@ func (s *seat) leave(onPurpose bool) {
 		return
 	}
 	b.declined = b.declined || onPurpose
+	if divert := b.divert; divert != nil && len(b.seats) == 1 && !b.declined && !s.holds() {
+		b.divert = nil
+		b.seats = append(b.seats, divert()...)
+	}
 	switch {
 	case len(b.seats) > 1:
 		b.seats = slices.DeleteFunc(b.seats, func(other *seat) bool { return other == s })

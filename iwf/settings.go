@@ -27,6 +27,7 @@ func serverOptions(site *config.Site) server.Options {
 		}[site.Security.PrivateCalls],
 		EmergencyInClear: site.Security.EmergencyInClear,
 		Priority:         mcptt.ResourcePriority(site.SIP.ResourcePriority),
+		DTX:              site.Media.DTX,
 		MaxCalls:         gateway.MaxCalls,
 		SessionExpires:   site.SIP.SessionExpires.Duration,
 		Timers: mcptt.Timers{

@@ -22,6 +22,9 @@ func (d directory) mcpttRequest(request legacy.Request) (wanted mcptt.Request, e
 	}
 	for _, target := range request.To {
 		id, err := d.resolve(target)
+		if errors.Is(err, legacy.ErrNotFound) && request.Emergency && (d.site.Gateway.EmergencyFallback != "" || len(request.To) > 1) {
+			id, err = mcptt.ID("sip:"+target+"@"+d.site.Gateway.Domain), nil // it will not be found, and the call goes on
+		}
 		if err != nil {
 			return wanted, err
 		}
@@ -30,7 +33,7 @@ func (d directory) mcpttRequest(request legacy.Request) (wanted mcptt.Request, e
 		}
 	}
 	if request.Alias != "" {
-		if wanted.Alias, err = mcptt.ParseID(request.Alias); err != nil {
+		if wanted.Alias, err = mcptt.ParseID(request.Alias); err != nil && !request.Emergency {
 			return wanted, fmt.Errorf("%w alias: it must be a URI: %w", legacy.ErrInvalid, err)
 		}
 	}

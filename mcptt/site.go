@@ -94,6 +94,8 @@ const (
 // Keys makes and opens the I_MESSAGE that carries a private call's key.
 type Keys interface {
 	SealPCK(from, to string) (mikey.Key, []byte, error)
+	// CanOpen says why we hold no key set for a user, or returns nil.
+	CanOpen(user string) error
 	OpenPCK(message []byte, from, to string) (mikey.Key, error)
 }
 

@@ -26,6 +26,7 @@ type PortsOptions struct {
 // neighbours that are both free become a pair again.
 type Ports struct {
 	address netip.Addr
+	size    int
 
 	mu     sync.Mutex
 	pairs  []uint16 // the even ports of free pairs, longest free first
@@ -41,6 +42,7 @@ func NewPorts(options PortsOptions) (*Ports, error) {
 	}
 	p := &Ports{address: options.Address.Unmap()}
 	first, last := int(options.First), int(options.Last)
+	p.size = last - first + 1
 	for port := first; port <= last; port++ {
 		switch neighbour := port ^ 1; {
 		case neighbour < first || neighbour > last:
@@ -58,6 +60,9 @@ func NewPorts(options PortsOptions) (*Ports, error) {
 	}
 	return p, probe.Close()
 }
+
+// Size returns how many ports the range holds.
+func (p *Ports) Size() int { return p.size }
 
 // Pair returns sockets on an even port and the next, marked for voice.
 func (p *Ports) Pair() (rtp, rtcp *Socket, err error) {

@@ -19,7 +19,9 @@ const silenceTime = 4 * time.Second
 type Invitation struct {
 	// Targets are tried in order. The next is tried after a transport error, a
 	// 503, or 4 s without any response.
-	Targets    []Address
+	Targets []Address
+	// Impatient gives the last target no longer than the others.
+	Impatient  bool
 	RequestURI string
 	From, To   string // each a URI or a name-addr, without a tag; To defaults to RequestURI
 	Contact    Contact
@@ -90,7 +92,7 @@ func (s *Session) connect(inv Invitation, seq uint32, cause Ended) {
 			content: inv.with(append(s.introduction(f), s.timerRequest("")...)...),
 		})
 		a.tx.onResponse, a.tx.onFailure = a.response, a.failure
-		if len(inv.Targets) > 1 {
+		if len(inv.Targets) > 1 || inv.Impatient {
 			a.silence.set(s.stack, silenceTime, a.silent)
 		}
 		s.attempt = a

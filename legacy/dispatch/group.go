@@ -69,8 +69,8 @@ func (c *console) joined(user, group string) *leg {
 func (c *console) alert(r request) error {
 	user, userErr := c.speaker(r)
 	group, groupErr := c.ownGroup(r)
-	place, placeErr := r.Location.parse()
-	if err := cmp.Or(userErr, groupErr, placeErr); err != nil {
+	place, _ := r.place() // an alert goes without a location rather than not at all
+	if err := cmp.Or(userErr, groupErr); err != nil {
 		return err
 	}
 	if r.On == nil {

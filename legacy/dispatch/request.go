@@ -4,43 +4,42 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"math"
 	"unicode/utf8"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 )
 
-// request has the fields of every request. Those that its type does not use are ignored.
+// request has the fields of every request.
 type request struct {
-	Type string          `json:"type"`
-	Ref  json.RawMessage `json:"ref"`
+	Type string
+	Ref  json.RawMessage
 
-	Token string `json:"token"`
-	Codec string `json:"codec"`
+	Token string
+	Codec string
 
-	Call         *uint32   `json:"call"`
-	From         name      `json:"from"`
-	To           names     `json:"to"`
-	Answer       string    `json:"answer"`
-	Emergency    bool      `json:"emergency"`
-	Alert        bool      `json:"alert"`
-	Floor        *bool     `json:"floor"`
-	Talk         bool      `json:"talk"`
-	Alias        string    `json:"alias"`
-	Privacy      bool      `json:"privacy"`
-	Location     *location `json:"location"`
-	Priority     *uint8    `json:"priority"`
-	Broadcast    bool      `json:"broadcast"`
-	On           *bool     `json:"on"`
-	OriginatedBy name      `json:"originated_by"`
-	Imminent     bool      `json:"imminent_peril"`
+	Call         *uint32
+	From         name
+	To           names
+	Answer       string
+	Emergency    bool
+	Alert        bool
+	Floor        *bool
+	Talk         bool
+	Alias        string
+	Privacy      bool
+	Location     json.RawMessage
+	Priority     *uint8
+	Broadcast    bool
+	On           *bool
+	OriginatedBy name
+	Imminent     bool
 
-	User    name   `json:"user"`
-	Group   name   `json:"group"`
-	Urgency string `json:"urgency"`
-	Cancel  bool   `json:"cancel"`
-	Notify  *bool  `json:"notify"`
+	User    name
+	Group   name
+	Urgency string
+	Cancel  bool
+	Notify  *bool
 }
 
 func (r request) needs(field string, value name) error {
@@ -77,22 +76,72 @@ func parseRequest(message []byte) (request, error) {
 	if !utf8.Valid(message) { // to echo its ref would break our own message (RFC 6455 5.6)
 		return request{}, badRequest("a text message must be UTF-8")
 	}
-	var r request
-	err := json.Unmarshal(message, &r)
-	if err == nil {
-		return r, nil
-	}
-	var envelope struct {
-		Ref json.RawMessage `json:"ref"`
-	}
-	if json.Unmarshal(message, &envelope) != nil {
+	var fields map[string]json.RawMessage
+	if json.Unmarshal(message, &fields) != nil {
 		return request{}, badRequest("a text message must be one JSON object")
 	}
-	r = request{Ref: envelope.Ref}
-	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
-		return r, badRequest("the field %q cannot be a JSON %s", mismatch.Field, mismatch.Value)
+	r := request{Ref: fields["ref"]}
+	err := readFields(fields, field{"type", &r.Type})
+	if err == nil {
+		err = readFields(fields, r.fields()...)
 	}
-	return r, badRequest("%v", err)
+	return r, err
+}
+
+type field struct {
+	name  string
+	place any
+}
+
+// fields lists what a request of this type has. Any other field is unknown to it, and ignored.
+func (r *request) fields() []field {
+	call, from, to, on := field{"call", &r.Call}, field{"from", &r.From}, field{"to", &r.To}, field{"on", &r.On}
+	user, group, alert := field{"user", &r.User}, field{"group", &r.Group}, field{"alert", &r.Alert}
+	place, origin := field{"location", &r.Location}, field{"originated_by", &r.OriginatedBy}
+	switch r.Type {
+	case "hello":
+		return []field{{"token", &r.Token}, {"codec", &r.Codec}}
+	case "call":
+		return []field{
+			from, to, alert, place,
+			{"answer", &r.Answer},
+			{"emergency", &r.Emergency},
+			{"floor", &r.Floor},
+			{"talk", &r.Talk},
+			{"alias", &r.Alias},
+			{"privacy", &r.Privacy},
+		}
+	case "answer", "hangup", "release":
+		return []field{call}
+	case "press":
+		return []field{call, {"priority", &r.Priority}, {"broadcast", &r.Broadcast}}
+	case "join":
+		return []field{from, group}
+	case "emergency":
+		return []field{call, from, on, alert, origin, {"imminent_peril", &r.Imminent}}
+	case "alert":
+		return []field{from, group, on, place, origin}
+	case "call_back":
+		return []field{from, to, {"urgency", &r.Urgency}, {"cancel", &r.Cancel}}
+	case "remote_call":
+		return []field{from, user, to, {"notify", &r.Notify}}
+	case "select_group":
+		return []field{from, user, group}
+	}
+	return nil
+}
+
+func readFields(given map[string]json.RawMessage, wanted ...field) error {
+	for _, f := range wanted {
+		value, present := given[f.name]
+		if !present {
+			continue
+		}
+		if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](json.Unmarshal(value, f.place)); ok {
+			return badRequest("the field %q cannot be a JSON %s", f.name, mismatch.Value)
+		}
+	}
+	return nil
 }
 
 type location struct {
@@ -100,58 +149,14 @@ type location struct {
 	Longitude *float64 `json:"lon"`
 }
 
-func (l *location) parse() (*legacy.Location, error) {
+// place reads the location apart from the other fields, since a bad one does not stop an emergency.
+func (r request) place() (*legacy.Location, error) {
+	var l location
 	switch {
-	case l == nil:
+	case r.Location == nil, string(r.Location) == "null":
 		return nil, nil
-	case l.Latitude == nil || l.Longitude == nil || math.Abs(*l.Latitude) > 90 || math.Abs(*l.Longitude) > 180:
+	case json.Unmarshal(r.Location, &l) != nil, l.Latitude == nil || l.Longitude == nil || math.Abs(*l.Latitude) > 90 || math.Abs(*l.Longitude) > 180:
 		return nil, badRequest(`a location needs "lat" from -90 to 90 and "lon" from -180 to 180`)
 	}
 	return &legacy.Location{Latitude: *l.Latitude, Longitude: *l.Longitude}, nil
-}
-
-// requestError is a refusal that already has its code.
-type requestError struct{ code, text string }
-
-func (e requestError) Error() string { return e.text }
-
-func badRequest(format string, args ...any) error {
-	return requestError{"bad_request", fmt.Sprintf(format, args...)}
-}
-
-// answer is "ok" or "error".
-type answer struct {
-	Type    string          `json:"type"`
-	Ref     json.RawMessage `json:"ref,omitempty"`
-	Code    string          `json:"code,omitempty"`
-	Text    string          `json:"text,omitempty"`
-	Status  int             `json:"status,omitempty"`
-	Warning int             `json:"warning,omitempty"`
-
-	Call   uint32  `json:"call,omitempty"`
-	Stored *bool   `json:"stored,omitempty"`
-	Users  []party `json:"users,omitzero"`
-	Groups []party `json:"groups,omitzero"`
-}
-
-// failure is the one table from an error to its code.
-func failure(ref json.RawMessage, err error) answer {
-	a := answer{Type: "error", Ref: ref, Code: "bad_request", Text: err.Error()}
-	var (
-		coded   requestError
-		refusal legacy.Ending
-	)
-	switch {
-	case errors.As(err, &coded):
-		a.Code = coded.code
-	case errors.As(err, &refusal):
-		a.Code, a.Status, a.Warning = "refused", refusal.Status, refusal.Warning
-	case errors.Is(err, legacy.ErrNotFound):
-		a.Code = "not_found"
-	case errors.Is(err, legacy.ErrForbidden):
-		a.Code = "forbidden"
-	case errors.Is(err, legacy.ErrConflict):
-		a.Code = "conflict"
-	}
-	return a
 }

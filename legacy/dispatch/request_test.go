@@ -36,7 +36,7 @@ func TestEachRequestReachesTheGatewayAndIsAnsweredAheadOfItsEvents(t *testing.T)
 			{`"type":"press","call":1`, "press 255", []string{ok, `{"type":"floor","call":1,"state":"granted"}`}},
 			{`"type":"press","call":2,"priority":0`, "press 0", []string{ok, `{"type":"floor","call":2,"state":"granted"}`}},
 			{`"type":"release","call":1`, "release", []string{ok}},
-			{`"type":"emergency","call":1,"on":false,"alert":true,"originated_by":"7001"`, "emergency {false true 7001}", []string{ok}},
+			{`"type":"emergency","call":1,"on":false,"alert":true,"originated_by":"7001"`, "emergency {false false true 7001}", []string{ok}},
 			{`"type":"hangup","call":1`, "hangup", []string{ok, `{"type":"ended","call":1,"cause":"normal"}`}},
 			{
 				`"type":"call_back","from":"2001","to":"7001","urgency":"low"`,
@@ -72,11 +72,10 @@ func TestEachFailureHasItsErrorCode(t *testing.T) {
 		for request, code := range map[string]string{
 			`"type":"dance"`: "bad_request", `"type":7`: "bad_request", `"type":"press"`: "bad_request",
 			`"type":"press","call":-1`: "bad_request", `"type":"press","call":"1"`: "bad_request",
-			`"type":"remote_call","from":"2001","to":"7002"`:              "bad_request",
-			`"type":"emergency","call":1,"on":true,"imminent_peril":true`: "bad_request",
-			`"type":"call","from":"2002","to":["7001"]`:                   "forbidden",
-			`"type":"answer","call":9`:                                    "not_found",
-			`"type":"hello","token":"good"`:                               "conflict",
+			`"type":"remote_call","from":"2001","to":"7002"`: "bad_request",
+			`"type":"call","from":"2002","to":["7001"]`:      "forbidden",
+			`"type":"answer","call":9`:                       "not_found",
+			`"type":"hello","token":"good"`:                  "conflict",
 		} {
 			c.send(`{` + request + `,"ref":[2]}`)
 			c.expect(`{"type":"error","ref":[2],"code":"` + code + `"}`)

@@ -145,7 +145,7 @@ func (c *console) call(r request, ok *answer) (err error) {
 	if wanted.From, err = c.speaker(r); err != nil {
 		return err
 	}
-	if wanted.Location, err = r.Location.parse(); err != nil {
+	if wanted.Location, err = r.place(); err != nil && !r.Emergency {
 		return err
 	}
 	for _, target := range r.To {

@@ -20,6 +20,11 @@ func (r *Ring) SealGMK(from, to string, key *mikey.Key, parameters *mikey.KeyPar
 	return r.seal(from, to, mikey.SealOptions{Purpose: mikey.GMK, Key: key, Parameters: parameters})
 }
 
+// CanOpen says why the ring holds no good key set for a user now, or returns nil.
+func (r *Ring) CanOpen(user string) error {
+	return r.chooseSigner(&mikey.SealOptions{Time: r.options.Now()}, user)
+}
+
 func (r *Ring) seal(from, to string, o mikey.SealOptions) (mikey.Key, []byte, error) {
 	o.Time = r.options.Now()
 	if err := r.chooseSigner(&o, from); err != nil {

@@ -6,6 +6,8 @@ package server
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -27,6 +29,9 @@ import (
 // MostCallees is the most users that one first-to-answer call may ring.
 const MostCallees = body.MostEntries
 
+// ErrListen marks the failure of one of Options.Listen.
+var ErrListen = errors.New("cannot serve SIP")
+
 // Options configure a Server. All are needed, unless they say otherwise.
 type Options struct {
 	Domain           string // MCPTT IDs in it are homed here; in lower case
@@ -37,6 +42,7 @@ type Options struct {
 	Peers            []mcptt.Peer
 	Users            mcptt.Users
 	Ports            *media.Ports
+	DTX              bool // our encoder sends pauses as comfort noise
 	// StateFile keeps alerts, emergency states and affiliations across restarts.
 	StateFile string
 
@@ -92,7 +98,7 @@ func Listen(options Options) (*Server, error) {
 	}
 	if s.stack, err = sipua.Listen(s.sipOptions(options)); err != nil {
 		s.db.Close()
-		return nil, err
+		return nil, fmt.Errorf("%w: %w", ErrListen, err)
 	}
 	s.routes.Self, s.inEmergency = s.stack.Self(), restoreUsers(s.db)
 	s.ctx, s.stop = context.WithCancel(context.Background())
@@ -122,7 +128,7 @@ func (s *Server) wirePrivateCalls(options Options) {
 		Site: &userend.Site{
 			Host: options.Domain, Ports: options.Ports, Keys: options.Keys, Encryption: options.Encryption,
 			EmergencyInClear: options.EmergencyInClear, Priority: options.Priority, RingTime: options.Timers.Ring,
-			InEmergency: s.inEmergency, Log: s.log,
+			InEmergency: s.inEmergency, HomedHere: s.routes.HomedHere, DTX: options.DTX, Log: s.log,
 		},
 	}
 	s.controlling = &controlling.Function{

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 
@@ -31,6 +32,7 @@ type Receiver struct {
 type receiverKey struct {
 	*cipher
 	sources  map[uint64]seenIndices // by SSRC, with any carried counter above it
+	before   map[uint64]seenIndices // the sources of the key that this one replaced
 	accepted uint64                 // packets so far
 }
 
@@ -55,6 +57,27 @@ func NewReceiver(keys ...Key) (*Receiver, error) {
 		r.keys = append(r.keys, k)
 	}
 	return r, nil
+}
+
+// WithKeys returns a Receiver for other keys, under which each SSRC may go on
+// counting as it did (RFC 3711 3.3.1) or start afresh.
+func (r *Receiver) WithKeys(keys ...Key) (*Receiver, error) {
+	next, err := NewReceiver(keys...)
+	if err != nil || r == nil {
+		return next, err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	before := map[uint64]seenIndices{}
+	for _, k := range r.keys {
+		maps.Copy(before, k.before)
+		maps.Copy(before, k.sources)
+	}
+	recent.Trim(before, maxReceiverSources, func(s seenIndices) uint64 { return s.lastHeard })
+	for _, k := range next.keys {
+		k.before = before
+	}
+	return next, nil
 }
 
 func newReceiverKey(key Key) (*receiverKey, error) {
@@ -134,6 +157,10 @@ func (k *receiverKey) acceptRTP(packet []byte) error {
 	if err != nil && counter == nil && seen.rtp.empty() {
 		// The sequence number may have wrapped before the first packet that we got.
 		index = rtpIndex(1, sequence)
+		err = k.openRTP(packet, ssrc, index)
+	}
+	if before, known := k.before[source]; err != nil && known && seen.rtp.empty() {
+		index = before.rtp.nearest(sequence)
 		err = k.openRTP(packet, ssrc, index)
 	}
 	if err != nil {

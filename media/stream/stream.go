@@ -38,9 +38,6 @@ type Params struct {
 	Remote, RemoteRTCP    netip.AddrPort
 	SendType, ReceiveType uint8 // payload types
 	Format                amrwb.Format
-	// PacketTime is the peer's ptime. It is only a wish (RFC 4566 6): for the
-	// least delay, every packet sent has one frame.
-	PacketTime time.Duration
 	// Mute sends no voice, as on hold. Reports go on.
 	Mute bool
 	// DTX lets our encoder send pauses as occasional SID frames.

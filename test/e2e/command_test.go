@@ -60,8 +60,8 @@ func TestTheDemoCarriesSpeechBothWaysSavesItAndEndsByItself(t *testing.T) {
 			dir := t.TempDir()
 			mentions(t, run(t, dir, 0, append([]string{"demo", "--out", "heard"}, flags...)...).Stdout, "with SRTP", "has the floor")
 			files := filesIn(t, dir)
-			if len(files) != 4 {
-				t.Errorf("the demo left %d files, want one for each of four overs", len(files))
+			if len(files) != 6 {
+				t.Errorf("the demo left %d files, want one for each of six overs", len(files))
 			}
 			for name, content := range files {
 				samples, err := wav.Read([]byte(content))

@@ -18,7 +18,7 @@ func TestEitherEndUpgradesAndDowngradesACall(t *testing.T) {
 		for _, on := range []bool{true, false} {
 			has(t, ends[0].setEmergency(object{"on": on, "alert": true}), object{"type": "ok"})
 			for _, told := range ends {
-				told.Expect("emergency", told.about(object{"on": on, "alert": on, "by": object{"id": id}}))
+				told.Expect("emergency", told.about(object{"on": on, "alert": map[bool]any{true: true}[on], "by": object{"id": id}}))
 			}
 			has(t, site.Calls()[0], object{"emergency": on})
 		}

@@ -88,5 +88,6 @@ func (r *Registrar) apply(request sipua.Incoming, about subject, p publication) 
 		defer m.notify(p.publishID)
 	}
 	request.Respond(200, sipua.Content{Header: sipua.Header{sipua.Expires(about.expires), {Name: "SIP-ETag", Value: entityTag}}})
-	return m.affiliated() != was, nil
+	// One who affiliates afresh may have restarted, and know nothing of the group's call and alerts.
+	return m.affiliated() != was || was && p.ifMatch == "" && !p.astray, nil
 }

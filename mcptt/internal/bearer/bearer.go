@@ -20,12 +20,17 @@ import (
 // Floor messages beyond this many are dropped. Their sender's timers repeat them.
 const floorQueue = 32
 
+// One port in this many is kept in reserve for emergencies.
+const reserveShare = 20
+
 // Options are what Open needs.
 type Options struct {
 	Ports *media.Ports
 	Peer  *mcptt.Peer // nil on a leg between our own functions
 	Floor bool
-	Log   *slog.Logger
+	// Urgent lets the leg take ports from the reserve.
+	Urgent bool
+	Log    *slog.Logger
 }
 
 // Bearer is one leg's sockets.
@@ -49,6 +54,9 @@ func Open(options Options) (*Bearer, error) {
 	b := &Bearer{log: options.Log}
 	if err := b.protect(options.Peer); err != nil {
 		return nil, err
+	}
+	if size := options.Ports.Size(); !options.Urgent && options.Ports.InUse() >= size-size/reserveShare {
+		return nil, signal.Overloaded(errors.New("the media ports that are left are kept for emergencies"))
 	}
 	var err error
 	if b.RTP, b.RTCP, err = options.Ports.Pair(); err != nil {

@@ -141,14 +141,19 @@ func ParseInfo(document []byte) (Info, error) {
 	places := append(append([]*element{params}, params.all("anyExt")...), root.all("anyExt")...)
 	var info Info
 	fields := append(info.params(), info.extensions()...)
+	var fault error
 	for _, f := range fields {
 		var found *element
 		for _, place := range places {
 			found = cmp.Or(found, place.child(f.name))
 		}
 		if err := f.set(found.value()); err != nil {
-			return Info{}, fmt.Errorf("mcptt-info: %s: %w", f.name, err)
+			fault = cmp.Or(fault, fmt.Errorf("mcptt-info: %s: %w", f.name, err))
 		}
+	}
+	// An emergency that says who it is from is not refused over a detail, which is left out.
+	if fault != nil && (info.Emergency != True && info.Alert != True || info.CallingUser == "") {
+		return Info{}, fault
 	}
 	info.SessionType = strings.ToLower(info.SessionType)
 	info.unknown = unknownChildren(places[1:], fields)

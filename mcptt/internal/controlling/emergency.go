@@ -33,10 +33,9 @@ func (c *call) noteEmergency(from *leg, indicator body.Flag) {
 	if indicator == body.Absent {
 		return
 	}
-	c.emergency = indicator == body.True
-	from.raisedEmergency = c.emergency
-	if !c.emergency {
-		c.other(from).raisedEmergency = false
+	// Declaring an emergency that stands does not make it that user's to cancel.
+	if on := indicator == body.True; on != c.emergency {
+		c.emergency, from.raisedEmergency, c.other(from).raisedEmergency = on, on, false
 	}
 	if c.floor != nil {
 		c.floor.SetEmergency(c.emergency)

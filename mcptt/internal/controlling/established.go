@@ -36,7 +36,7 @@ func (c *call) connect(invite signal.Call) {
 	c.carry(callee, caller)
 
 	answer := signal.Call{Privacy: callee.private, Info: body.Info{FunctionalAlias: callee.party.Alias}}
-	if invite.IsFirstToAnswer() {
+	if invite.IsFirstToAnswer() || !callee.party.ID.Equal(invite.Targets[0]) {
 		answer.Info.CalledParty = callee.party.ID
 	}
 	caller.session.Accept(answer.Content(c.acceptance(caller), caller.describe(callee.remote.Speech, callee.remote.Key)))

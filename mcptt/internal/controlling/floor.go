@@ -14,7 +14,7 @@ import (
 // of its implicit request (TS 24.380 14.3.4, 14.3.5).
 func (c *call) openFloor() floorcontrol.ServerStep {
 	c.floor = floorcontrol.NewServer(floorcontrol.ServerOptions{
-		SSRC: rand.Uint32(), Inactivity: c.Timers.PrivateCallIdle, TalkTime: c.Timers.Talk,
+		SSRC: rand.Uint32(), Inactivity: c.Timers.PrivateCallIdle, TalkTime: c.Timers.Talk, Talker: c.standing,
 	})
 	c.floor.SetEmergency(c.emergency)
 	offered := c.caller.remote.Floor
@@ -27,6 +27,16 @@ func (c *call) openFloor() floorcontrol.ServerStep {
 	c.caller.floor.Implicit, c.caller.floor.Granted = offered.Implicit, offered.Granted && granted
 	c.gate.Follow(c.talker())
 	return step
+}
+
+// standing lets the user in emergency pre-empt, although in an emergency call both send its bit.
+func (c *call) standing(seat floorcontrol.Seat, _ string) floorcontrol.Standing {
+	l := c.seated(seat)
+	standing := floorcontrol.Standing{MayClaimUrgency: l.profile.May.Emergency}
+	if l.raisedEmergency {
+		standing.Urgency = floor.Emergency
+	}
+	return standing
 }
 
 func (l *leg) member() floorcontrol.Member {

@@ -43,9 +43,12 @@ func (c *call) inviteOne(target mcptt.ID, received signal.Call, header sipua.Hea
 
 	invite := c.passOn(c.caller, received)
 	invite.Info.SessionType, invite.Info.RequestURI = cmp.Or(received.Info.SessionType, body.SessionPrivate), target
-	invite.Answer = received.Answer
+	invite.Answer, invite.ElseManual = received.Answer, received.ElseManual
+	if !received.IsFirstToAnswer() {
+		invite.Info.CalledParty = received.Info.CalledParty // whom a diverted call was meant for
+	}
 	if received.IsFirstToAnswer() {
-		invite.Answer = mcptt.AnswerForceManual
+		invite.Answer, invite.ElseManual = mcptt.AnswerForceManual, false
 	}
 	content := invite.Content(header, fork.describe(c.caller.remote.Speech, c.key))
 	fork.session = c.Stack.Invite(road.Invitation(c.Routes.ControllingPSI, c.contact, content))
@@ -184,6 +187,10 @@ func (c *call) choose(fork *leg, response *sipua.Message) (err error) {
 	}
 	said, _ := signal.ReadCall(response.Content) // without it the callee only has no alias
 	fork.party.Alias, fork.private = said.Info.FunctionalAlias, said.Privacy
+	// A participating function may give the call to another of its own users.
+	if other := said.Info.CalledParty; other != "" && !other.Equal(fork.party.ID) && other.Domain() == fork.party.ID.Domain() {
+		fork.party.ID, fork.profile = other, ProfileOf(c.Users, other)
+	}
 	for _, loser := range c.forks {
 		if loser != fork {
 			loser.release(mcptt.Ending{Cause: mcptt.CauseAnsweredElsewhere})

@@ -41,7 +41,7 @@ func ProfileOf(users mcptt.Users, id mcptt.ID) mcptt.User {
 }
 
 func (c *call) openBearer(l *leg, peer *mcptt.Peer) (err error) {
-	l.bearer, err = bearer.Open(bearer.Options{Ports: c.Ports, Peer: peer, Floor: l.floor != nil, Log: c.log})
+	l.bearer, err = bearer.Open(bearer.Options{Ports: c.Ports, Peer: peer, Floor: l.floor != nil, Urgent: c.emergency, Log: c.log})
 	return err
 }
 

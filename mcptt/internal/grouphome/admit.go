@@ -52,7 +52,7 @@ func (g *group) serve(session *sipua.Session, request *sipua.Message, invite sig
 	if err != nil {
 		return err
 	}
-	caller, err := g.openLeg(from.member, peer)
+	caller, err := g.openLeg(from.member, peer, invite.IsEmergency())
 	if err != nil {
 		return err
 	}
@@ -92,7 +92,7 @@ func (g *group) admit(from sender, invite signal.Call) error {
 // ignoreIdleFlags keeps an ordinary call from ending another user's emergency, for
 // a client may write every indicator, as false.
 func (g *group) ignoreIdleFlags(from sender, info *body.Info) {
-	if from.member == g.gateway() || g.isDeclarer(from.ID) {
+	if from.member == g.gateway() || g.declaredFirst(from.ID) {
 		return
 	}
 	for _, flag := range []*body.Flag{&info.Emergency, &info.Alert, &info.ImminentPeril} {

@@ -9,7 +9,7 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 )
 
-// Past this many declarers of one condition, the earliest loses its rank.
+// Past this many declarers of one condition, further ones gain no rank.
 const mostDeclarers = 256
 
 // status is a group's condition, and who last declared or cancelled it.
@@ -40,6 +40,11 @@ func (g *group) cancels(info body.Info) bool {
 		g.status.condition == mcptt.ConditionImminentPeril && info.ImminentPeril == body.False && info.Emergency != body.True
 }
 
+// declaredFirst reports whose condition it is. Declaring one that stands gives no right to cancel it.
+func (g *group) declaredFirst(user mcptt.ID) bool {
+	return len(g.declarers) > 0 && g.declarers[0].Equal(user)
+}
+
 func (g *group) isDeclarer(user mcptt.ID) bool { return slices.Contains(g.declarers, user.Canonical()) }
 
 // authorise checks the indicators of an INVITE or re-INVITE (TS 24.379 6.3.3.1.13).
@@ -60,7 +65,7 @@ func (g *group) authorise(from sender, said signal.Call) error {
 
 func (g *group) authoriseCancel(from sender, info body.Info) error {
 	switch {
-	case !g.cancels(info) || g.isDeclarer(from.ID) || from.may.CancelOthersEmergency:
+	case !g.cancels(info) || g.declaredFirst(from.ID) || from.may.CancelOthersEmergency:
 		return nil
 	case g.status.condition == mcptt.ConditionEmergency:
 		return signal.MayNotCancelEmergency()
@@ -106,8 +111,8 @@ func (g *group) setCondition(condition mcptt.Condition, from sender) {
 		g.declarers = nil
 		g.log.Warn("group condition changed", "condition", conditionNames()[condition], "by", from.ID)
 	}
-	if condition != mcptt.ConditionNormal && !g.isDeclarer(from.ID) {
-		g.declarers = append(g.declarers[max(0, len(g.declarers)+1-mostDeclarers):], from.ID.Canonical())
+	if condition != mcptt.ConditionNormal && !g.isDeclarer(from.ID) && len(g.declarers) < mostDeclarers {
+		g.declarers = append(g.declarers, from.ID.Canonical())
 	}
 	g.status = status{condition, from.Party, from.member}
 	if g.call != nil {

@@ -142,6 +142,9 @@ func (g *group) onAffiliation(member mcptt.ID, affiliated bool) {
 	case !affiliated && present != nil && !g.isAffiliated(member):
 		g.call.drop(present, signal.NotAffiliated.Ending())
 	case affiliated:
+		if present != nil {
+			present.session.Verify()
+		}
 		g.replayAlerts(member)
 		if g.call != nil && (!g.Chat || g.status.condition == mcptt.ConditionEmergency) {
 			g.call.invite(member, status{})

@@ -22,7 +22,7 @@ func (c *call) invite(member mcptt.ID, knows status) {
 	if !found || c.byMember[member] != nil || !c.endAt.IsZero() {
 		return
 	}
-	l, err := c.openLeg(member, road.Peer)
+	l, err := c.openLeg(member, road.Peer, false)
 	if err != nil {
 		c.log.Warn("a member could not be invited", "member", member, "cause", err)
 		return

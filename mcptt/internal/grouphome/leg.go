@@ -60,8 +60,9 @@ type leg struct {
 }
 
 // openLeg takes ports for a member. Its error is the Ending to refuse a call with.
-func (g *group) openLeg(member mcptt.ID, peer *mcptt.Peer) (*leg, error) {
-	b, err := bearer.Open(bearer.Options{Ports: g.Ports, Peer: peer, Floor: true, Log: g.log})
+func (g *group) openLeg(member mcptt.ID, peer *mcptt.Peer, urgent bool) (*leg, error) {
+	urgent = urgent || peer == nil || g.status.condition != mcptt.ConditionNormal
+	b, err := bearer.Open(bearer.Options{Ports: g.Ports, Peer: peer, Floor: true, Urgent: urgent, Log: g.log})
 	if err != nil {
 		return nil, err
 	}

@@ -52,6 +52,7 @@ func (l *Leg) openCall(now time.Time) (*call, error) {
 	}
 	c.media, err = participant.Open(participant.Options{
 		Ports: l.Ports, Peer: l.road.Peer, Floor: true, Ceiling: math.MaxUint8, Hear: l.listener.Hear, Log: l.log,
+		Urgent: true, DTX: l.DTX, // a group has one leg, and may need it for an emergency at any time
 	})
 	return c, err
 }
@@ -70,7 +71,7 @@ func (l *Leg) connect(now time.Time, c *call, said *sipua.Message) {
 	l.hangUp()
 	c.since, c.identity = now, sipua.ParseValue(said.Header.Get("Contact")).Text
 	l.call, l.reach.rejoin = c, ""
-	l.voice.Store(c.media.Voice)
+	l.voice.Store(c.media)
 	l.watch.Heard()
 	l.heal()
 	c.media.Start(c.out, c.in)

@@ -273,7 +273,8 @@ func (l *Leg) onIndicators(said signal.Call) {
 
 func (l *Leg) show(shown mcptt.Condition, by mcptt.Party) {
 	c := &l.condition
-	if shown != c.shown || shown != mcptt.ConditionNormal && by != c.by {
+	// Declaring a condition that stands does not make it that user's to cancel.
+	if shown != c.shown {
 		c.shown, c.by = shown, by
 		l.listener.Notify(mcptt.ConditionChanged{Condition: shown, By: by})
 	}

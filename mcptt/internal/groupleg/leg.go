@@ -21,10 +21,10 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/alerts"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/emergency"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/groupkey"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/participant"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/peerwatch"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/routing"
 	"github.com/crosspatch-iwf/crosspatch/media"
-	"github.com/crosspatch-iwf/crosspatch/media/stream"
 )
 
 // Site is what all legs share.
@@ -33,6 +33,7 @@ type Site struct {
 	Routes      *routing.Table
 	Watches     *peerwatch.Watches
 	Ports       *media.Ports
+	DTX         bool
 	Users       mcptt.Users
 	InEmergency *emergency.Users
 	Alerts      *alerts.Board
@@ -58,7 +59,7 @@ type Leg struct {
 	listening  atomic.Bool
 	affiliated atomic.Bool // since the loop last looked
 	talking    atomic.Pointer[over]
-	voice      atomic.Pointer[stream.Stream]
+	voice      atomic.Pointer[participant.Media]
 	mu         sync.Mutex
 	pressed    []*over // since the loop last looked
 	asked      *change // likewise

@@ -126,7 +126,7 @@ func (l *Leg) finishOver(now time.Time) {
 			c.endAt = now.Add(broadcastTail)
 		}
 	}
-	lost := time.Duration(o.speech.TakeLost()) * media.FrameDuration
+	lost := time.Duration(o.speech.TakeLost()+l.voice.Load().TakeUnsent()) * media.FrameDuration
 	if lost > 0 {
 		l.log.Info("speech was lost", "talker", o.Talker, "duration", lost)
 	}

@@ -14,7 +14,7 @@ func (m *Media) NewFloor() (*floorcontrol.Participant, floorcontrol.Opening) {
 		ceiling = min(ceiling, theirs.Priority)
 	}
 	if theirs.VoiceSSRC != nil {
-		m.Voice.SetSSRC(*theirs.VoiceSSRC)
+		m.voice.SetSSRC(*theirs.VoiceSSRC)
 	}
 	opening := floorcontrol.Listening
 	switch {
@@ -38,9 +38,9 @@ func (m *Media) Carry(step floorcontrol.Step) {
 		switch {
 		case !notice.HasSSRC:
 		case notice.Kind == floorcontrol.NoticeGranted:
-			m.Voice.SetSSRC(notice.SSRC)
+			m.voice.SetSSRC(notice.SSRC)
 		case notice.Kind == floorcontrol.NoticeTaken:
-			m.Voice.Prefer(notice.SSRC)
+			m.voice.Prefer(notice.SSRC)
 		}
 	}
 }

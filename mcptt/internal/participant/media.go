@@ -6,6 +6,7 @@ package participant
 import (
 	"log/slog"
 	"math/rand/v2"
+	"sync/atomic"
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
@@ -21,9 +22,11 @@ const amrwbPayloadType = 96
 
 // Options are what Open needs.
 type Options struct {
-	Ports *media.Ports
-	Peer  *mcptt.Peer // nil on a leg to our own controlling function
-	Floor bool
+	Ports  *media.Ports
+	Peer   *mcptt.Peer // nil on a leg to our own controlling function
+	Floor  bool
+	Urgent bool // it may use the ports that are kept in reserve
+	DTX    bool // our encoder sends pauses as comfort noise
 	// Ceiling is the highest floor priority that we ask for.
 	Ceiling uint8
 	Hear    func(media.Frame)
@@ -33,10 +36,14 @@ type Options struct {
 // Media is one dialog's media plane.
 type Media struct {
 	*bearer.Bearer
-	Voice *stream.Stream // safe for any goroutine
 	Heard *bearer.Pulse
 
+	voice  *stream.Stream
+	onHold atomic.Bool
+	unsent atomic.Int64 // frames that a hold has kept back
+
 	log     *slog.Logger
+	dtx     bool
 	ssrc    uint32
 	ceiling uint8
 	author  description.Author
@@ -48,16 +55,18 @@ type Media struct {
 
 // Open takes the ports. Its error is the Ending to refuse the call with.
 func Open(options Options) (*Media, error) {
-	sockets, err := bearer.Open(bearer.Options{Ports: options.Ports, Peer: options.Peer, Floor: options.Floor, Log: options.Log})
+	sockets, err := bearer.Open(bearer.Options{
+		Ports: options.Ports, Peer: options.Peer, Floor: options.Floor, Urgent: options.Urgent, Log: options.Log,
+	})
 	if err != nil {
 		return nil, err
 	}
-	m := &Media{Bearer: sockets, Heard: bearer.NewPulse(), log: options.Log, ssrc: rand.Uint32(), ceiling: options.Ceiling}
+	m := &Media{Bearer: sockets, Heard: bearer.NewPulse(), log: options.Log, ssrc: rand.Uint32(), ceiling: options.Ceiling, dtx: options.DTX}
 	m.local.Speech = description.Speech{Profile: description.ProfileClear, PayloadType: amrwbPayloadType}
 	if options.Floor {
 		m.local.Floor = &description.Floor{Queueing: true, Priority: options.Ceiling}
 	}
-	m.Voice = stream.New(stream.Options{RTP: sockets.RTP, RTCP: sockets.RTCP, SSRC: m.ssrc, Log: options.Log, Hear: func(frame media.Frame) {
+	m.voice = stream.New(stream.Options{RTP: sockets.RTP, RTCP: sockets.RTCP, SSRC: m.ssrc, Log: options.Log, Hear: func(frame media.Frame) {
 		if len(frame.Data) > 1 { // not a stand-in for a lost or silent frame
 			m.Heard.Beat()
 		}
@@ -68,9 +77,25 @@ func Open(options Options) (*Media, error) {
 
 // Close frees the ports. Hear is not called after it.
 func (m *Media) Close() {
-	m.Voice.Close()
+	m.voice.Close()
 	m.Bearer.Close()
-	m.log.Debug("voice ended", "packets", m.Voice.Stats())
+	m.log.Debug("voice ended", "packets", m.voice.Stats())
+}
+
+// Send sends a frame, unless the far end has put the call on hold. Any goroutine may call it.
+func (m *Media) Send(frame media.Frame) {
+	if m.onHold.Load() {
+		m.unsent.Add(1)
+	}
+	m.voice.Send(frame)
+}
+
+// TakeUnsent returns how many frames a hold has kept back since it was last called. A nil Media has none.
+func (m *Media) TakeUnsent() int {
+	if m == nil {
+		return 0
+	}
+	return int(m.unsent.Swap(0))
 }
 
 // Propose sets what only the first offer decides: the profile, and whether it
@@ -133,10 +158,11 @@ func (m *Media) HasFloor() bool { return m.local.Floor != nil && m.remote.Floor 
 func (m *Media) Start(out *srtp.Sender, in *srtp.Receiver) {
 	m.Connect(m.remote)
 	speech := m.remote.Speech
-	m.Voice.Configure(stream.Params{
+	m.onHold.Store(!speech.Direction.Receives())
+	m.voice.Configure(stream.Params{
 		Remote: speech.RTP, RemoteRTCP: speech.RTCP,
 		SendType: speech.PayloadType, ReceiveType: m.local.Speech.PayloadType,
-		Format: speech.Format, Mute: !speech.Direction.Receives(),
+		Format: speech.Format, Mute: !speech.Direction.Receives(), DTX: m.dtx,
 		VoiceOut: out, VoiceIn: in, ReportOut: m.ControlOut, ReportIn: m.ReportsIn,
 	})
 }

@@ -36,11 +36,11 @@ func (f *Function) Deliver(request *sipua.Message, received signal.Message) (act
 		shown.From = mcptt.Party{Anonymous: true}
 	}
 	if message.Response {
-		f.inFlight.delivered(message.Service, message.To, message.From.ID)
+		f.inFlight.delivered(mcptt.Message{Service: message.Service, From: mcptt.Party{ID: message.To}, To: message.From.ID, Callee: message.Callee})
 		f.Users.Deliver(shown)
 		return func(context.Context) {}, nil
 	}
-	f.inFlight.delivered(message.Service, message.From.ID, message.To)
+	f.inFlight.delivered(message)
 	return func(ctx context.Context) { f.obey(ctx, user, message, shown) }, nil
 }
 

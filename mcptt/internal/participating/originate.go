@@ -16,6 +16,9 @@ import (
 func (f *Function) Originate(ctx context.Context, request mcptt.Request, listener mcptt.Listener) (_ mcptt.Call, run func()) {
 	user, known := f.localUser(request.From)
 	request.Emergency = request.Emergency || f.Site.InEmergency.IsSet(user.ID)
+	if request.Emergency && authoriseCommencement(user.May, request.Answer) != nil {
+		request.Answer = 0 // an emergency is not refused over how it asks to be answered
+	}
 	entry := f.Ledger.Open(false)
 	entry.Update(func(s *mcptt.Summary) {
 		s.Caller, s.Callees, s.Emergency = request.From, request.To, request.Emergency
@@ -69,11 +72,17 @@ func authorise(may mcptt.Permissions, request mcptt.Request) error {
 		return signal.MayNotFirstToAnswer.Ending()
 	case firstToAnswer: // it always rings, whatever was asked
 		return nil
-	case request.Answer == mcptt.AnswerAuto && !may.AutoAnswer:
+	}
+	return authoriseCommencement(may, request.Answer)
+}
+
+func authoriseCommencement(may mcptt.Permissions, asked mcptt.Commencement) error {
+	switch {
+	case asked == mcptt.AnswerAuto && !may.AutoAnswer:
 		return signal.MayNotAskAuto.Ending()
-	case (request.Answer == mcptt.AnswerManual || request.Answer == mcptt.AnswerForceManual) && !may.ManualAnswer:
+	case (asked == mcptt.AnswerManual || asked == mcptt.AnswerForceManual) && !may.ManualAnswer:
 		return signal.MayNotAskManual.Ending()
-	case request.Answer == mcptt.AnswerForceAuto && !may.ForceAutoAnswer:
+	case asked == mcptt.AnswerForceAuto && !may.ForceAutoAnswer:
 		return signal.MayNotForceAuto.Ending()
 	}
 	return nil
@@ -81,28 +90,41 @@ func authorise(may mcptt.Permissions, request mcptt.Request) error {
 
 // place makes the call, and an emergency call again if it reached nobody.
 func (f *Function) place(call *userend.Call, user mcptt.User, request mcptt.Request) mcptt.Ending {
-	if request.Emergency {
-		f.Site.InEmergency.Set(user.ID, true)
-	}
-	ending, answered := f.dial(call, user, request)
-	if answered || !request.Emergency {
+	if !request.Emergency {
+		ending, _ := f.dial(call, user, request, diversion{})
 		return ending
 	}
-	switch ending.Cause {
-	case mcptt.CauseForbidden:
-		// Left set, the state would have every later call of this user refused too.
+	wasSet := f.Site.InEmergency.IsSet(user.ID)
+	f.Site.InEmergency.Set(user.ID, true)
+	fallback, canDivert := f.fallbackFor(user.ID)
+	canDivert = canDivert && !slices.ContainsFunc(request.To, fallback.ID.Equal)
+	ending, answered := f.dial(call, user, request, diversion{possible: canDivert})
+	switch {
+	case answered:
+	case canDivert && reachedNobody(ending):
+		from := request.To[0]
+		request.To = []mcptt.ID{fallback.ID}
+		ending, _ = f.dial(call, user, request, diversion{from: from})
+	case ending.Status == 403 && ending.Warning == 0 && !wasSet:
+		// The emergency itself was refused. Left set, the state would have each later call refused too.
 		f.Site.InEmergency.Set(user.ID, false)
-	case mcptt.CauseUnreachable:
-		if fallback, ok := f.fallbackFor(user.ID); ok && !slices.ContainsFunc(request.To, fallback.ID.Equal) {
-			request.To = []mcptt.ID{fallback.ID}
-			ending, _ = f.dial(call, user, request)
-		}
 	}
 	return ending
 }
 
+// reachedNobody is false for a callee who is there, but is busy, declines or lets it ring.
+func reachedNobody(ending mcptt.Ending) bool {
+	return ending.Cause == mcptt.CauseUnreachable || ending.Status/100 == 5 || ending.Warning == int(signal.MayNotBeCalled)
+}
+
+// diversion is how an attempt stands to the emergency fallback.
+type diversion struct {
+	possible bool     // so silence is not waited out
+	from     mcptt.ID // whom this attempt stands in for
+}
+
 // dial is steps 9 to 16.
-func (f *Function) dial(call *userend.Call, user mcptt.User, request mcptt.Request) (ending mcptt.Ending, answered bool) {
+func (f *Function) dial(call *userend.Call, user mcptt.User, request mcptt.Request, diverted diversion) (ending mcptt.Ending, answered bool) {
 	road, found := f.Routes.ToControlling(request.To...)
 	if !found {
 		return signal.NoControlling.Ending(), false
@@ -111,8 +133,10 @@ func (f *Function) dial(call *userend.Call, user mcptt.User, request mcptt.Reque
 	return call.Originate(userend.Origination{
 		Request: request, Peer: road.Peer, Identity: signal.AssertedIdentity(psi),
 		Invite: func(invite signal.Call, sdp []byte) *sipua.Session {
-			invite.Info.CallingUser = user.ID
-			return f.Stack.Invite(road.Invitation(psi, signal.Contact(psi), invite.Content(signal.InviteHeader(psi), sdp)))
+			invite.Info.CallingUser, invite.Info.CalledParty = user.ID, diverted.from
+			invitation := road.Invitation(psi, signal.Contact(psi), invite.Content(signal.InviteHeader(psi), sdp))
+			invitation.Impatient = diverted.possible
+			return f.Stack.Invite(invitation)
 		},
 	})
 }

@@ -85,11 +85,12 @@ func (f *inFlight) remove(sent *sentRequest) {
 }
 
 // delivered finishes the oldest such request, if there is one.
-func (f *inFlight) delivered(service mcptt.Service, from, to mcptt.ID) {
+func (f *inFlight) delivered(request mcptt.Message) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, sent := range f.requests {
-		if sent.Service == service && sent.From.ID.Equal(from) && sent.To.Equal(to) {
+		sameCallee := request.Callee == "" || sent.Callee.Equal(request.Callee)
+		if sent.Service == request.Service && sent.From.ID.Equal(request.From.ID) && sent.To.Equal(request.To) && sameCallee {
 			sent.finish(nil)
 			return
 		}

@@ -32,7 +32,9 @@ func (f *Function) Terminate(ctx context.Context, session *sipua.Session, reques
 	}
 	defer freeLine()
 
-	f.inFlight.delivered(mcptt.RemoteCall, user.ID, termination.Invite.Info.CallingUser)
+	f.inFlight.delivered(mcptt.Message{
+		Service: mcptt.RemoteCall, From: mcptt.Party{ID: user.ID}, To: termination.Invite.Info.CallingUser, Callee: user.ID,
+	})
 	termination.Session = session
 	call := userend.New(ctx, f.Site, user, entry)
 	call.Close(call.Terminate(termination))
@@ -83,10 +85,7 @@ func (f *Function) admit(t userend.Termination, entry *ledger.Entry) (user mcptt
 
 func (f *Function) findCallee(t userend.Termination) (mcptt.User, error) {
 	user, known := f.localUser(t.Dialled)
-	if known && !user.May.BeCalled {
-		return user, signal.MayNotBeCalled.Ending()
-	}
-	if known && f.Users.Reachable(user.ID) {
+	if known && user.May.BeCalled && f.Users.Reachable(user.ID) {
 		return user, nil
 	}
 	// Another callee of a first-to-answer call may be there; its caller falls back if none is.
@@ -95,8 +94,11 @@ func (f *Function) findCallee(t userend.Termination) (mcptt.User, error) {
 			return fallback, nil
 		}
 	}
-	if known {
-		return user, signal.NobodyThere()
+	switch {
+	case !known:
+		return user, signal.UnknownUser.Ending()
+	case !user.May.BeCalled:
+		return user, signal.MayNotBeCalled.Ending()
 	}
-	return user, signal.UnknownUser.Ending()
+	return user, signal.NobodyThere()
 }

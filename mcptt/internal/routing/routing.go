@@ -69,14 +69,15 @@ func (t *Table) ToParticipating(user mcptt.ID) (Road, bool) {
 }
 
 // ToControlling returns the road to the function that controls a call to these
-// users: that of the peer which homes them all, and otherwise ours.
+// users: that of the peer which homes them all, and otherwise ours, which rings
+// those whom it can reach.
 func (t *Table) ToControlling(users ...mcptt.ID) (Road, bool) {
 	peer := t.home(users[0])
+	if !slices.ContainsFunc(users, func(user mcptt.ID) bool { return t.home(user) != nil || t.HomedHere(user) }) {
+		return Road{}, false
+	}
 	for _, user := range users {
 		home := t.home(user)
-		if home == nil && !t.HomedHere(user) {
-			return Road{}, false
-		}
 		if home != peer {
 			peer = nil
 		}

@@ -18,17 +18,19 @@ type Call struct {
 	Targets  []mcptt.ID // the resource list
 	Location *mcptt.Location
 	Answer   mcptt.Commencement
-	Privacy  bool   // Privacy: id
-	Priority string // Resource-Priority
+	// ElseManual is Answer-Mode: Manual beside a Priv-Answer-Mode, for a callee who does not allow that.
+	ElseManual bool
+	Privacy    bool   // Privacy: id
+	Priority   string // Resource-Priority
 }
 
 // ReadCall reads a message. Its error is the Ending to refuse it with.
 func ReadCall(content sipua.Content) (Call, error) {
 	call := Call{
-		Answer:   commencement(content.Header),
 		Privacy:  asksForPrivacy(content.Header),
 		Priority: strings.Join(content.Header.List("Resource-Priority"), ", "),
 	}
+	call.Answer, call.ElseManual = commencement(content.Header)
 	var err error
 	if document := content.Part(body.InfoType); document != nil {
 		if call.Info, err = body.ParseInfo(document); err != nil {
@@ -90,6 +92,9 @@ func (c Call) Content(header sipua.Header, sdp []byte) sipua.Content {
 	case mcptt.AnswerForceManual:
 		content.Header.Add("Priv-Answer-Mode", "Manual")
 	}
+	if c.ElseManual {
+		content.Header.Add("Answer-Mode", "Manual")
+	}
 	if c.Privacy {
 		content.Header.Add("Privacy", "id")
 	}
@@ -114,7 +119,7 @@ func (c Call) Content(header sipua.Header, sdp []byte) sipua.Content {
 }
 
 // commencement lets Priv-Answer-Mode win (RFC 5373 4.1).
-func commencement(header sipua.Header) mcptt.Commencement {
+func commencement(header sipua.Header) (asked mcptt.Commencement, elseManual bool) {
 	read := func(name string, auto, manual mcptt.Commencement) mcptt.Commencement {
 		for _, value := range header.List(name) {
 			switch strings.ToLower(sipua.ParseValue(value).Text) {
@@ -126,10 +131,11 @@ func commencement(header sipua.Header) mcptt.Commencement {
 		}
 		return 0
 	}
+	asked = read("Answer-Mode", mcptt.AnswerAuto, mcptt.AnswerManual)
 	if forced := read("Priv-Answer-Mode", mcptt.AnswerForceAuto, mcptt.AnswerForceManual); forced != 0 {
-		return forced
+		return forced, forced == mcptt.AnswerForceAuto && asked == mcptt.AnswerManual
 	}
-	return read("Answer-Mode", mcptt.AnswerAuto, mcptt.AnswerManual)
+	return asked, false
 }
 
 func asksForPrivacy(header sipua.Header) bool {

@@ -18,15 +18,17 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/emergency"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/ledger"
+	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/participant"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
 	"github.com/crosspatch-iwf/crosspatch/media"
-	"github.com/crosspatch-iwf/crosspatch/media/stream"
 )
 
 // Site is what all calls share.
 type Site struct {
 	Host             string // names us in a Warning
+	HomedHere        func(mcptt.ID) bool
 	Ports            *media.Ports
+	DTX              bool
 	Keys             mcptt.Keys
 	Encryption       mcptt.Encryption
 	EmergencyInClear bool
@@ -49,11 +51,12 @@ type Call struct {
 	answered chan struct{}
 	button   button
 	speech   *media.Pacer
-	voice    atomic.Pointer[stream.Stream]
+	voice    atomic.Pointer[participant.Media]
 	change   pendingChange
 
 	listener  mcptt.Listener
 	identity  sipua.Header // asserted in our responses
+	private   bool         // our user has asked for privacy
 	far       farParty
 	emergency emergency.Private
 	raised    bool // our user has made it an emergency call

@@ -1,7 +1,6 @@
 package userend
 
 import (
-	"cmp"
 	"sync"
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
@@ -91,16 +90,20 @@ func (c *Call) cancelEmergency(call *signal.Call, change mcptt.EmergencyChange) 
 func (c *Call) sendChange() {
 	change := c.change.get()
 	if err := c.authorise(change); err != nil {
+		if !change.On {
+			c.site.InEmergency.Set(c.user.ID, false) // the user's own state is always theirs to end
+		}
 		c.change.finish(err)
 		return
 	}
-	if !change.On && !c.emergency.Active() {
-		// The far end has already downgraded the call; only the user's own state is left.
+	cancelsAlert := change.Alert && c.emergency.MPEA != emergency.NoAlert || change.OriginatedBy != "" && c.farAlert
+	if !change.On && !c.emergency.Active() && !cancelsAlert {
+		// The call has been downgraded already; only the user's own state is left.
 		c.site.InEmergency.Set(c.user.ID, false)
 		c.change.finish(nil)
 		return
 	}
-	call := signal.Call{Info: body.Info{SessionType: body.SessionPrivate, CallingUser: c.user.ID}}
+	call := signal.Call{Privacy: c.private, Info: body.Info{SessionType: body.SessionPrivate, CallingUser: c.user.ID}}
 	if change.On {
 		c.requestEmergency(&call, change.Alert)
 	} else {
@@ -129,9 +132,10 @@ func (c *Call) onChangeAnswered(response *sipua.Message) {
 		c.change.finish(outcome)
 		return
 	}
+	// Declaring an emergency that stands does not make it this user's to cancel.
+	c.raised = c.raised || !c.emergency.Active()
 	c.emergency.Accepted(outcome.Warning == int(signal.InfoPending))
-	c.raised = c.emergency.Active()
-	c.site.InEmergency.Set(c.user.ID, c.raised)
+	c.site.InEmergency.Set(c.user.ID, c.emergency.Active())
 	if c.change.get().OriginatedBy.Equal(c.far.ID) {
 		c.farAlert = false
 	}
@@ -147,7 +151,9 @@ func (c *Call) onEmergencyIndicators(info body.Info) {
 	if ownAlert && info.Emergency == body.False {
 		c.site.InEmergency.Set(c.user.ID, false)
 	}
-	farAlert := c.emergency.Active() && cmp.Or(info.Alert, body.FlagOf(c.farAlert)) == body.True
+	// An alert outlasts the emergency, until a downgrade says that it is cancelled too.
+	cancelled := info.Emergency == body.False && info.Alert == body.False && !ownAlert
+	farAlert := !cancelled && (c.farAlert || info.Emergency == body.True && info.Alert == body.True)
 	// A session refresh may repeat the indicators.
 	if c.emergency != was || farAlert != c.farAlert {
 		c.farAlert = farAlert

@@ -10,12 +10,12 @@ import (
 )
 
 // connect tells the user that the call is up, and only then starts the media.
-func (c *Call) connect() {
+func (c *Call) connect(callee mcptt.ID) {
 	withFloor := c.media.HasFloor()
 	c.entry.Update(func(s *mcptt.Summary) {
 		s.Connected, s.Encrypted, s.Floor = true, c.key.encrypted(), withFloor
-		if len(s.Callees) > 1 && c.far.ID != "" {
-			s.Callees = []mcptt.ID{c.far.ID}
+		if callee != "" {
+			s.Callees = []mcptt.ID{callee}
 		}
 	})
 	if !withFloor {
@@ -24,7 +24,7 @@ func (c *Call) connect() {
 	}
 	c.change.open()
 	c.listener.Notify(mcptt.Connected{Peer: c.far.shown(), Encrypted: c.key.encrypted(), Floor: withFloor})
-	c.voice.Store(c.media.Voice)
+	c.voice.Store(c.media)
 	c.media.Start(c.key.out, c.key.in)
 	if withFloor {
 		c.startFloor()

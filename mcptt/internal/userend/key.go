@@ -13,6 +13,7 @@ import (
 // callKey is the PCK, as SRTP state. Its zero value is a call in clear.
 type callKey struct {
 	holder  mcptt.ID // whose key set we use: the callee as dialled, even if the call is diverted
+	far     mcptt.ID // whose key set the far end uses, likewise
 	message []byte
 	ours    bool // we made it
 	out     *srtp.Sender
@@ -46,8 +47,13 @@ func (k *callKey) use(pck mikey.Key, message []byte, ours bool) error {
 	if k.eitherSide {
 		accepted = append(accepted, sending)
 	}
-	out, outErr := srtp.NewSender(sending)
-	in, inErr := srtp.NewReceiver(accepted...)
+	// Packet indices run on across keys, so no nonce repeats even if a key returns.
+	newSender := srtp.NewSender
+	if k.out != nil {
+		newSender = k.out.WithKey
+	}
+	out, outErr := newSender(sending)
+	in, inErr := k.in.WithKeys(accepted...)
 	if err := errors.Join(outErr, inErr); err != nil {
 		return err
 	}
@@ -61,7 +67,13 @@ func (c *Call) makeKey(isEmergency bool) error {
 	if c.site.Encryption == mcptt.EncryptionOff {
 		return nil
 	}
-	pck, message, err := c.site.Keys.SealPCK(string(c.key.holder), string(c.far.ID))
+	// A key can be made for anybody, but of our own users we know who could open it.
+	if c.site.HomedHere(c.key.far) {
+		if err := c.site.Keys.CanOpen(string(c.key.far)); err != nil {
+			return c.allowClear(isEmergency, err)
+		}
+	}
+	pck, message, err := c.site.Keys.SealPCK(string(c.key.holder), string(c.key.far))
 	if err != nil {
 		return c.allowClear(isEmergency, err)
 	}

@@ -18,9 +18,10 @@ type leg struct {
 	floor   *floorcontrol.Participant // nil without floor control
 }
 
-func (c *Call) openMedia(peer *mcptt.Peer, withFloor bool) (err error) {
+func (c *Call) openMedia(peer *mcptt.Peer, withFloor, emergency bool) (err error) {
 	c.media, err = participant.Open(participant.Options{
 		Ports: c.site.Ports, Peer: peer, Floor: withFloor, Ceiling: c.user.Priority, Log: c.log,
+		Urgent: emergency, DTX: c.site.DTX,
 		Hear: func(frame media.Frame) { c.listener.Hear(frame) },
 	})
 	return err

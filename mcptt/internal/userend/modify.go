@@ -34,6 +34,7 @@ func (c *Call) onRequest(request sipua.Requested) {
 		return
 	}
 	c.media.Start(c.key.out, c.key.in) // before the 200 lets the far end use what it has offered
+	c.reportLostSpeech()
 	request.Respond(200, signal.Call{}.Content(c.identity, sdp))
 
 	if said.Info.FunctionalAlias != "" {
@@ -52,7 +53,7 @@ func (c *Call) onRequest(request sipua.Requested) {
 // takeLaterKey takes a new PCK. An offer without a key keeps the one that the
 // call has, so that a call never turns clear.
 func (c *Call) takeLaterKey(message []byte) error {
-	err := c.openKey(message, c.far.ID)
+	err := c.openKey(message, c.key.far)
 	if err == nil {
 		c.entry.Update(func(s *mcptt.Summary) { s.Encrypted = true })
 	}

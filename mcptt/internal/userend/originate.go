@@ -1,6 +1,7 @@
 package userend
 
 import (
+	"cmp"
 	"errors"
 	"time"
 
@@ -27,6 +28,7 @@ type Origination struct {
 // ended and whether it was answered. If it was not, Originate may be called again.
 func (c *Call) Originate(o Origination) (ending mcptt.Ending, answered bool) {
 	request := o.Request
+	c.private = request.Privacy
 	c.identity, c.far = o.Identity, farParty{Party: mcptt.Party{ID: request.To[0]}}
 	response, err := c.invite(o)
 	if err != nil {
@@ -46,7 +48,7 @@ func (c *Call) Originate(o Origination) (ending mcptt.Ending, answered bool) {
 		c.emergency.Accepted(signal.Outcome(response).Warning == int(signal.InfoPending))
 		c.raised = true
 	}
-	c.connect()
+	c.connect(c.far.ID)
 	if request.Emergency {
 		c.announceEmergency(mcptt.Party{ID: c.user.ID})
 	}
@@ -56,10 +58,10 @@ func (c *Call) Originate(o Origination) (ending mcptt.Ending, answered bool) {
 // invite sends the INVITE, and returns its 2xx.
 func (c *Call) invite(o Origination) (*sipua.Message, error) {
 	request := o.Request
-	if err := c.openMedia(o.Peer, !request.NoFloor); err != nil {
+	if err := c.openMedia(o.Peer, !request.NoFloor, request.Emergency); err != nil {
 		return nil, err
 	}
-	c.key = callKey{holder: c.user.ID, eitherSide: len(request.To) > 1}
+	c.key = callKey{holder: c.user.ID, far: request.To[0], eitherSide: len(request.To) > 1}
 	if len(request.To) == 1 {
 		if err := c.makeKey(request.Emergency); err != nil {
 			return nil, err
@@ -139,12 +141,13 @@ func (c *Call) acceptAnswer(request mcptt.Request, response *sipua.Message) erro
 	}
 	// The call is up; a body that we cannot read only leaves the callee unnamed.
 	said, _ := signal.ReadCall(response.Content)
-	c.far.Alias = said.Info.FunctionalAlias
+	c.far.Alias, c.far.private = said.Info.FunctionalAlias, said.Privacy
 	if len(request.To) == 1 {
+		c.far.ID = cmp.Or(said.Info.CalledParty, c.far.ID) // another, if the call was diverted
 		return nil
 	}
 
-	c.far.ID, c.far.private = said.Info.CalledParty, said.Privacy
+	c.far.ID, c.key.far = said.Info.CalledParty, said.Info.CalledParty
 	if key == nil {
 		return c.allowClear(request.Emergency, errors.New("the answer has no key"))
 	}
@@ -156,7 +159,7 @@ func (c *Call) acceptAnswer(request mcptt.Request, response *sipua.Message) erro
 	for _, candidate := range request.To {
 		err := c.openKey(key, candidate)
 		if err == nil {
-			c.far.ID = candidate
+			c.far.ID, c.key.far = candidate, candidate
 			return nil
 		}
 		failures = append(failures, signal.AsEnding(err).Reason)

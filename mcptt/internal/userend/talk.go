@@ -2,6 +2,7 @@ package userend
 
 import (
 	"cmp"
+	"math"
 	"sync/atomic"
 	"time"
 
@@ -57,6 +58,9 @@ func (c *Call) followButton() {
 		return
 	}
 	if priority := c.button.press.Swap(nil); priority != nil {
+		if c.emergency.Active() {
+			*priority = math.MaxUint8 // the participant lowers it to the user's highest
+		}
 		c.apply(c.floor.Press(time.Now(), *priority))
 	}
 	if !c.speech.Active() {
@@ -115,7 +119,7 @@ func (c *Call) talker(named mcptt.Party) mcptt.Party {
 }
 
 func (c *Call) reportLostSpeech() {
-	if frames := c.speech.TakeLost(); frames > 0 {
+	if frames := c.speech.TakeLost() + c.voice.Load().TakeUnsent(); frames > 0 {
 		lost := time.Duration(frames) * media.FrameDuration
 		c.log.Info("speech was lost", "duration", lost)
 		c.listener.Notify(mcptt.SpeechLost{Duration: lost})

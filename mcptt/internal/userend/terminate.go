@@ -47,15 +47,18 @@ func (c *Call) terminate(t Termination) mcptt.Ending {
 	offer := mcptt.Offer{
 		Caller:    c.far.shown(),
 		Callee:    c.user.ID,
-		Automatic: !t.Invite.IsFirstToAnswer() && answersAutomatically(c.user, t.Invite.Answer),
+		Automatic: !t.Invite.IsFirstToAnswer() && answersAutomatically(c.user, t.Invite),
 		Emergency: c.emergency.Active(),
 		Alert:     c.farAlert,
 		Encrypted: c.key.encrypted(),
 		Floor:     t.Media.Floor != nil,
 		Location:  t.Invite.Location,
 	}
+	var accepted signal.Call
 	if !t.Dialled.Equal(c.user.ID) {
-		offer.DivertedFrom = t.Dialled
+		offer.DivertedFrom, accepted.Info.CalledParty = t.Dialled, c.user.ID
+	} else if offer.Emergency && !t.Invite.IsFirstToAnswer() && info.CalledParty != "" && !info.CalledParty.Equal(c.user.ID) {
+		offer.DivertedFrom = info.CalledParty // by the caller's side
 	}
 	c.entry.Update(func(s *mcptt.Summary) { s.Encrypted, s.Floor = offer.Encrypted, offer.Floor })
 	if c.listener = t.Present(offer, c); c.listener == nil {
@@ -68,21 +71,21 @@ func (c *Call) terminate(t Termination) mcptt.Ending {
 	}
 
 	answer := c.media.Answer(t.Media, c.key.ownMessage())
-	c.session.Accept(signal.Call{}.Content(c.identity, answer))
+	c.session.Accept(accepted.Content(c.identity, answer))
 	c.ringing = false
-	c.connect()
+	c.connect(c.user.ID)
 	return c.run()
 }
 
 // prepareToAnswer does all that can fail, so that a call which rings can be answered.
 func (c *Call) prepareToAnswer(t Termination) error {
-	if err := c.openMedia(t.Peer, t.Media.Floor != nil); err != nil {
+	if err := c.openMedia(t.Peer, t.Media.Floor != nil, c.emergency.Active()); err != nil {
 		return err
 	}
 	if err := c.media.Check(t.Media); err != nil {
 		return err
 	}
-	c.key = callKey{holder: t.Dialled, eitherSide: t.Invite.IsFirstToAnswer()}
+	c.key = callKey{holder: t.Dialled, far: c.far.ID, eitherSide: t.Invite.IsFirstToAnswer()}
 	switch {
 	case t.Media.Key != nil:
 		return c.openKey(t.Media.Key, c.far.ID)
@@ -95,11 +98,11 @@ func (c *Call) prepareToAnswer(t Termination) error {
 
 // answersAutomatically is steps 5 and 6. They leave it open what happens when the
 // INVITE and the user's setting differ: then the call rings.
-func answersAutomatically(user mcptt.User, asked mcptt.Commencement) bool {
-	switch {
+func answersAutomatically(user mcptt.User, invite signal.Call) bool {
+	switch asked := invite.Answer; {
 	case asked == mcptt.AnswerForceAuto && user.May.BeForceAnswered:
 		return true
-	case asked == mcptt.AnswerManual, asked == mcptt.AnswerForceManual:
+	case asked == mcptt.AnswerManual, asked == mcptt.AnswerForceManual, invite.ElseManual:
 		return false
 	default:
 		return user.AutoAnswer
