@@ -66,6 +66,15 @@ func TestEachRequestReachesTheGatewayAndIsAnsweredAheadOfItsEvents(t *testing.T)
 	})
 }
 
+func TestAFieldOfAnotherRequestIsIgnored(t *testing.T) {
+	inBubble(t, func(_ *testing.T, s *site) {
+		c := s.inCall()
+		c.send(`{"type":"release","ref":1,"call":1,"priority":"high","location":"Room 4"}`)
+		c.expect(`{"type":"ok","ref":1}`)
+		s.expect("release")
+	})
+}
+
 func TestEachFailureHasItsErrorCode(t *testing.T) {
 	inBubble(t, func(_ *testing.T, s *site) {
 		c := s.inCall()
@@ -124,16 +133,16 @@ func TestEachEventHasItsFields(t *testing.T) {
 // answeredOnce checks that any text gets exactly one answer, first and with its ref, and leaves the connection in use.
 func answeredOnce(t *testing.T, c client, request []byte) {
 	t.Helper()
-	var envelope struct{ Ref json.RawMessage }
+	var envelope map[string]json.RawMessage
 	if json.Unmarshal(request, &envelope) != nil || !utf8.Valid(request) {
-		envelope.Ref = nil
+		envelope = nil
 	}
 	c.send(string(request))
 	c.send(`{"type":"last"}`)
 	isAnswer := func(m map[string]json.RawMessage) bool {
 		return string(m["type"]) == `"ok"` || string(m["type"]) == `"error"`
 	}
-	if first := c.next(); !isAnswer(first) || canonical(first["ref"]) != canonical(envelope.Ref) {
+	if first := c.next(); !isAnswer(first) || canonical(first["ref"]) != canonical(envelope["ref"]) {
 		t.Fatalf("%q was answered %s", request, canonical(first))
 	}
 	next := c.next()

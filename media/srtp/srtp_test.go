@@ -173,6 +173,19 @@ func TestSenderNeverRepeatsANonce(t *testing.T) {
 	refused(s.RTCP(nil, control(1)))
 }
 
+func TestANewKeyMayGoOnCountingOrStartAfresh(t *testing.T) {
+	out, in := must(NewSender(testKey(1))), must(NewReceiver(testKey(1)))
+	for _, sequence := range []uint16{100, 30000, 60000, 20000, 50000, 10000} { // two rollovers
+		must(in.RTP(nil, must(out.RTP(nil, voice(7, sequence)))))
+	}
+	for name, next := range map[string]*Sender{"going on": must(out.WithKey(testKey(2))), "afresh": must(NewSender(testKey(2)))} {
+		if _, err := must(in.WithKeys(testKey(2))).RTP(nil, must(next.RTP(nil, voice(7, 10001)))); err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	expectError(t, ErrNonce)(must(out.WithKey(testKey(1))).RTP(nil, voice(7, 10000)))
+}
+
 func TestSharedKeyStartsAtRandom(t *testing.T) {
 	key := testKey(1)
 	key.Shared = true

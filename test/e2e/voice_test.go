@@ -182,11 +182,13 @@ func TestHoldStopsOurVoiceUntilItIsLifted(t *testing.T) {
 		call.Direction = offered
 		mentions(t, call.Reoffer(), answered)
 		console.Talk(call.Number, speech(t, 1, 1))
-		console.ExpectNothing()
+		console.Ask("sync", nil) // answered once the frame has been dealt with
 		call.ExpectNoVoice()
 	}
 	call.Direction = "sendrecv"
 	call.Reoffer()
+	console.Expect("speech_lost", object{"ms": 20})
+	console.Expect("speech_lost", object{"ms": 20})
 	said := speech(t, 2, 5)
 	console.Talk(call.Number, said)
 	sameFrames(t, rig.FramesOf(call.ExpectVoice(len(said))), said)

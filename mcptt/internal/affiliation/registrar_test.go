@@ -141,7 +141,8 @@ func TestRegistrarNotifiesEachChangeWithExpiresAndPublishID(t *testing.T) {
 		r.publish(ann, never, "a1")
 		r.notified("", ">p1</")
 		r.publish(bob, forever)
-		r.told(bob+" true", ann+" true", ann+" false", bob+" false")
+		// A fresh publication is told again, since its sender may have restarted.
+		r.told(bob+" true", ann+" true", ann+" true", ann+" false", bob+" false")
 		r.wantAffiliated()
 	})
 }

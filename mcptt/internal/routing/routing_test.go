@@ -63,8 +63,8 @@ func TestPeerControlsACallOnlyIfItHomesEveryCallee(t *testing.T) {
 	const ours, county = "us sip:cf@lmr [udp://127.0.0.1:1]", "county sip:cf@fire [udp://127.0.0.2:1 udp://127.0.0.3:1]"
 	for want, calls := range map[string][][]mcptt.ID{
 		county: {{"a@fire"}, {"a@fire", "b@police"}},
-		ours:   {{"1@lmr"}, {"a@port"}, {"a@fire", "1@lmr", "b@fire"}, {"1@lmr", "a@fire"}, {"a@fire", "a@port"}},
-		"none": {{"a@moon"}, {"a@fire", "a@moon"}},
+		ours:   {{"1@lmr"}, {"a@port"}, {"a@fire", "1@lmr", "b@fire"}, {"1@lmr", "a@fire"}, {"a@fire", "a@port"}, {"a@fire", "a@moon"}},
+		"none": {{"a@moon"}, {"a@moon", "b@moon"}},
 	} {
 		for _, users := range calls {
 			if got := describe(network().ToControlling(users...)); got != want {

@@ -69,7 +69,7 @@ func TestAnswerModePrivacyAndPriorityAreRead(t *testing.T) {
 		"Answer-Mode: Auto, Auto":      {Answer: mcptt.AnswerAuto},
 		"answer-mode: MANUAL ;require": {Answer: mcptt.AnswerManual},
 		"Answer-Mode: Later":           {},
-		"Answer-Mode: Manual\nPriv-Answer-Mode: Auto": {Answer: mcptt.AnswerForceAuto},
+		"Answer-Mode: Manual\nPriv-Answer-Mode: Auto": {Answer: mcptt.AnswerForceAuto, ElseManual: true},
 		"Priv-Answer-Mode: Manual\nAnswer-Mode: Auto": {Answer: mcptt.AnswerForceManual},
 		"Priv-Answer-Mode: Later\nAnswer-Mode: Auto":  {Answer: mcptt.AnswerAuto},
 		"Privacy: id":                        {Privacy: true},
