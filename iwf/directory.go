@@ -12,7 +12,18 @@ import (
 )
 
 // directory translates between radio numbers and MCPTT IDs.
-type directory struct{ site *config.Site }
+type directory struct {
+	site         *config.Site
+	groupParties map[mcptt.ID]legacy.Party // by canonical ID
+}
+
+func newDirectory(site *config.Site) directory {
+	d := directory{site: site, groupParties: map[mcptt.ID]legacy.Party{}}
+	for _, group := range site.Groups {
+		d.groupParties[mcptt.ID(group.MCPTTID).Canonical()] = groupPartyOf(group)
+	}
+	return d
+}
 
 func (d directory) lookUp(id mcptt.ID) (config.User, bool) {
 	return d.site.UserByMCPTTID(string(id.Canonical()))
@@ -74,10 +85,8 @@ func parseTarget(target string) (mcptt.ID, error) {
 }
 
 func (d directory) groupParty(id mcptt.ID) legacy.Party {
-	for _, group := range d.site.Groups {
-		if id.Equal(mcptt.ID(group.MCPTTID)) {
-			return groupPartyOf(group)
-		}
+	if party, known := d.groupParties[id.Canonical()]; known {
+		return party
 	}
 	return legacy.Party{MCPTTID: string(id)}
 }
@@ -121,8 +130,12 @@ func (d directory) login(token string) (dispatch.Login, bool) {
 			login.Ranges = append(login.Ranges, numbers.String())
 		}
 	}
+	has := map[string]bool{}
+	for _, number := range console.Groups {
+		has[number] = true
+	}
 	for _, group := range d.site.Groups {
-		if slices.Contains(console.Groups, group.ID) {
+		if has[group.ID] {
 			login.Groups = append(login.Groups, groupPartyOf(group))
 		}
 	}

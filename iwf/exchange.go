@@ -23,7 +23,7 @@ type exchange struct {
 }
 
 func newExchange(site *config.Site) *exchange {
-	e := &exchange{directory: directory{site}, groups: map[string]*talkgroup{}}
+	e := &exchange{directory: newDirectory(site), groups: map[string]*talkgroup{}}
 	for _, group := range site.Groups {
 		e.groups[group.ID] = newTalkgroup(e, group)
 	}

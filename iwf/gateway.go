@@ -65,7 +65,7 @@ func Start(options Options) (*Gateway, error) {
 	if g.webListener, err = net.Listen("tcp", site.HTTP.Listen.String()); err != nil {
 		return nil, fmt.Errorf("http.listen: %w", err)
 	}
-	sip := serverOptions(site)
+	sip := serverOptions(g.exchange.directory)
 	sip.Users, sip.Ports, sip.Keys, sip.Agent, sip.Log = g.exchange, g.ports, keys, options.Agent, log
 	sip.GroupListener = g.exchange.groupListener
 	if g.exchange.server, err = server.Listen(sip); err != nil {

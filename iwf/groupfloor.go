@@ -27,12 +27,12 @@ func (o floorOutput) Show(view arbiter.View) {
 	default:
 		o.shown = legacy.Floor{State: legacy.FloorIdle}
 	}
+	o.voice.letHear(talker) // first, so that no frame of the last talker follows the news
 	for _, m := range o.members {
 		if m != talker {
 			m.leg.Notify(o.shown)
 		}
 	}
-	o.voice.letHear(talker)
 }
 
 func (o floorOutput) Remind(seat arbiter.Seat) {
@@ -42,21 +42,20 @@ func (o floorOutput) Remind(seat arbiter.Seat) {
 }
 
 func (o floorOutput) Flow(seat arbiter.Seat) {
-	// If it were opened with nothing to say, the member's next over would find it open.
-	if m := o.members[seat]; m != nil && m.speech.Active() {
+	if m := o.members[seat]; m != nil {
 		m.speech.Open()
 	}
 }
 
 func (o floorOutput) Discard(seat arbiter.Seat) {
 	if m := o.members[seat]; m != nil {
-		m.speech.Abort()
+		m.discard()
 	}
 }
 
 func (o floorOutput) Request(serial uint64, press arbiter.Press) {
 	m := o.members[press.Seat]
-	o.overs[serial] = m
+	o.overs[serial] = m.seat
 	o.voice.sendUp(m, o.leg, mcptt.Over{
 		Serial: serial, Talker: m.user.ID, Priority: press.Priority, Emergency: press.Emergency, Broadcast: press.Broadcast,
 	})

@@ -3,6 +3,7 @@ package iwf
 import (
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -22,7 +23,10 @@ type member struct {
 	leg    legacy.Leg
 	speech *media.Pacer // holds it while another talks
 
-	press    atomic.Pointer[legacy.Press] // not yet acted on
+	mu    sync.Mutex    // makes one step of a press and the start of its speech
+	press *legacy.Press // not yet acted on
+	down  bool          // the talk button
+
 	leaving  atomic.Bool
 	touched  bool // under the group's mutex
 	welcomed bool // the loop's
@@ -108,15 +112,51 @@ func (m *member) Press(press legacy.Press) error {
 	if m.user.ID == "" {
 		return errOnlyListen
 	}
+	m.mu.Lock()
+	if !m.speech.Active() {
+		m.speech.Abort() // the loop may have opened it just as the last over ended
+	}
 	m.speech.Begin()
-	m.press.Store(&press)
+	m.press, m.down = &press, true
+	m.mu.Unlock()
 	m.group.touch(m)
 	return nil
 }
 
 func (m *member) Release() error {
+	m.mu.Lock()
+	m.down = false
+	m.mu.Unlock()
 	m.speech.Finish()
 	return nil
+}
+
+func (m *member) takePress() *legacy.Press {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	press := m.press
+	m.press = nil
+	return press
+}
+
+// isDone reports whether the member has nothing to say, and no press that awaits its answer.
+func (m *member) isDone() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.press == nil && !m.speech.Active()
+}
+
+// discard drops an over that has been refused. A press that the loop has yet to see
+// starts the next, unless it has been let go already and so shares that refusal.
+func (m *member) discard() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.speech.Abort()
+	if m.press != nil && m.down {
+		m.speech.Begin()
+	} else {
+		m.press = nil
+	}
 }
 
 func (m *member) Talk(frame media.Frame) { m.speech.Push(frame) }

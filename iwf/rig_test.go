@@ -40,9 +40,6 @@ participating_psi = "sip:iwf@%[2]s.example"
 // startPair starts two gateways that are each other's peer. Only users 100 to 102 and 200 to 201 have keys.
 func startPair(t *testing.T) (west, east *Gateway) {
 	t.Helper()
-	if err := media.LoadCodecs(); err != nil {
-		testenv.Lacking(t, "%v", err)
-	}
 	keys := filepath.Join(t.TempDir(), "keys")
 	if _, err := kms.Provision(kms.ProvisionOptions{Dir: keys, Users: []string{
 		"sip:100@west.example", "sip:101@west.example", "sip:102@west.example", "sip:200@east.example", "sip:201@east.example",
@@ -58,6 +55,13 @@ func startPair(t *testing.T) (west, east *Gateway) {
 
 func start(t *testing.T, text string) *Gateway {
 	t.Helper()
+	g := startSite(t, load(t, text))
+	t.Cleanup(g.Close)
+	return g
+}
+
+func load(t testing.TB, text string) *config.Site {
+	t.Helper()
 	path := filepath.Join(t.TempDir(), "site.toml")
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
@@ -66,11 +70,18 @@ func start(t *testing.T, text string) *Gateway {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return site
+}
+
+func startSite(t testing.TB, site *config.Site) *Gateway {
+	t.Helper()
+	if err := media.LoadCodecs(); err != nil {
+		testenv.Lacking(t, "%v", err)
+	}
 	g, err := Start(Options{Site: site, Log: slog.New(slog.DiscardHandler)})
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(g.Close)
 	return g
 }
 

@@ -16,8 +16,8 @@ import (
 const stateFile = "state.db"
 
 // serverOptions says in the MCPTT side's words what the site file says of it.
-func serverOptions(site *config.Site) server.Options {
-	gateway := site.Gateway
+func serverOptions(d directory) server.Options {
+	site, gateway := d.site, d.site.Gateway
 	options := server.Options{
 		Domain: gateway.Domain, ParticipatingPSI: gateway.PSI, ControllingPSI: gateway.ControllingPSI,
 		Gateway: mcptt.ID(gateway.MCPTTID), StateFile: filepath.Join(gateway.StateDir, stateFile),
@@ -46,7 +46,7 @@ func serverOptions(site *config.Site) server.Options {
 		})
 	}
 	for _, group := range site.Groups {
-		options.Groups = append(options.Groups, mcpttGroup(directory{site}, group))
+		options.Groups = append(options.Groups, mcpttGroup(d, group))
 	}
 	return options
 }

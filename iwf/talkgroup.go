@@ -35,7 +35,7 @@ type talkgroup struct {
 
 	floor     *arbiter.Arbiter
 	members   map[arbiter.Seat]*member
-	overs     map[uint64]*member // whose overs the leg still has, by serial
+	overs     map[uint64]arbiter.Seat // whose overs the leg still has, by serial
 	shown     legacy.Floor
 	cutOff    legacy.CutOff
 	condition legacy.Emergency
@@ -46,7 +46,7 @@ func newTalkgroup(e *exchange, group config.Group) *talkgroup {
 	g := &talkgroup{
 		exchange: e, Group: group, shown: legacy.Floor{State: legacy.FloorIdle},
 		events: make(chan mcptt.GroupEvent, groupEventQueue), woken: make(chan struct{}, 1), stopped: make(chan struct{}),
-		members: map[arbiter.Seat]*member{}, overs: map[uint64]*member{},
+		members: map[arbiter.Seat]*member{}, overs: map[uint64]arbiter.Seat{},
 	}
 	g.floor = arbiter.New(arbiter.Options{
 		Output: floorOutput{g}, TalkTime: e.site.Gateway.TalkTime.Duration, PreemptPriority: group.PreemptPriority,
@@ -137,13 +137,13 @@ func (g *talkgroup) followMembers() {
 			g.floor.Done(now, m.seat)
 			continue
 		}
-		if press := m.press.Swap(nil); press != nil {
+		if press := m.takePress(); press != nil {
 			g.floor.Press(now, arbiter.Press{
 				Seat: m.seat, Priority: min(press.Priority, m.user.Priority), Broadcast: press.Broadcast,
 				Emergency: g.server.InEmergency(m.user.ID),
 			})
 		}
-		if !m.speech.Active() {
+		if m.isDone() {
 			m.reportLostSpeech(0)
 			g.floor.Done(now, m.seat)
 		}
@@ -188,7 +188,7 @@ func (g *talkgroup) onLegEvent(now time.Time, event mcptt.GroupEvent) {
 	case mcptt.Talking:
 		g.floor.Talking(now, event)
 	case mcptt.Sent:
-		if m := g.overs[event.Serial]; g.members[m.seat] != nil {
+		if m := g.members[g.overs[event.Serial]]; m != nil {
 			m.reportLostSpeech(event.Lost)
 		}
 		delete(g.overs, event.Serial)

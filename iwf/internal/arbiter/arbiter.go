@@ -77,6 +77,7 @@ type turn struct {
 
 	flowing   bool      // its speech has been let out
 	spoken    bool      // and has all come; the leg may still be sending it
+	prevails  bool      // an emergency that is heard here whatever the floor server says
 	granted   time.Time // when it was told so, or zero
 	confirmed bool      // the floor server has granted it
 	waiting   bool      // the floor server has queued it
@@ -103,32 +104,40 @@ func New(options Options) *Arbiter { return &Arbiter{Options: options} }
 func (a *Arbiter) Press(now time.Time, press Press) {
 	defer a.settle(now)
 	t := a.talker
-	if t != nil && t.Seat == press.Seat && !t.spoken && (t.Emergency || !press.Emergency) {
-		a.repeat(t)
+	switch {
+	case t != nil && t.Seat == press.Seat && !t.spoken:
+		a.repeat(press)
+		return
+	case press.Emergency:
+	case a.remote.Broadcast, t != nil && t.Broadcast && t.flowing && !t.spoken:
+		a.refuse(press.Seat, deniedBroadcast)
+		return
+	case len(a.queue) >= longestQueue && !a.isQueued(press.Seat):
+		a.refuse(press.Seat, deniedQueueFull)
+		return
+	}
+	a.enqueue(press)
+	switch {
+	case t == nil || !press.outranks(t.Press):
+	case !t.flowing: // nothing of it has been heard, so it only steps back behind this press
+		a.talker, a.queue = nil, slices.Insert(a.queue, 1, &turn{Press: t.Press})
+	case !t.Emergency && (press.Emergency || a.PreemptPriority > 0 && press.Priority >= a.PreemptPriority):
+		a.end(revokedOutrank)
+	}
+}
+
+// enqueue puts a press behind its equals. One that is only repeated keeps its place.
+func (a *Arbiter) enqueue(press Press) {
+	place := slices.IndexFunc(a.queue, func(queued *turn) bool { return queued.Press == press })
+	if place >= 0 {
+		a.queue[place].position = 0
 		return
 	}
 	a.dequeue(press.Seat)
-	switch {
-	case !press.Emergency && (a.remote.Broadcast || t != nil && t.Broadcast && t.flowing && !t.spoken):
-		a.refuse(press.Seat, deniedBroadcast)
-		return
-	case !press.Emergency && len(a.queue) >= longestQueue:
-		a.refuse(press.Seat, deniedQueueFull)
-		return
-	case t == nil:
-	case t.Seat == press.Seat && !t.spoken: // the talker is now in emergency, and asks again as such
-		a.talker = nil
-	case !t.flowing && press.outranks(t.Press):
-		// Nothing of it has been heard, so it loses only its place.
-		a.talker, a.queue = nil, slices.Insert(a.queue, 0, &turn{Press: t.Press})
-	case a.preempts(press, t.Press):
-		a.end(revokedOutrank)
+	if place = slices.IndexFunc(a.queue, func(queued *turn) bool { return press.outranks(queued.Press) }); place < 0 {
+		place = len(a.queue)
 	}
-	behind := slices.IndexFunc(a.queue, func(queued *turn) bool { return press.outranks(queued.Press) })
-	if behind < 0 {
-		behind = len(a.queue)
-	}
-	a.queue = slices.Insert(a.queue, behind, &turn{Press: press})
+	a.queue = slices.Insert(a.queue, place, &turn{Press: press})
 }
 
 // Promote presses again for each member who wants the floor and has since come into emergency.
@@ -145,8 +154,13 @@ func (a *Arbiter) Promote(now time.Time, inEmergency func(Seat) bool) {
 	}
 }
 
-// repeat answers a talker who presses again before the over has ended.
-func (a *Arbiter) repeat(t *turn) {
+// repeat answers a talker who presses again before the over has ended. One who is
+// now in emergency asks the floor server again as such.
+func (a *Arbiter) repeat(press Press) {
+	if press.Emergency && !a.talker.Emergency {
+		a.request(&turn{Press: press, flowing: a.talker.flowing})
+	}
+	t := a.talker
 	t.position = 0
 	if !t.granted.IsZero() {
 		a.Output.Tell(t.Seat, mcptt.Floor{State: mcptt.FloorGranted})
@@ -156,17 +170,17 @@ func (a *Arbiter) repeat(t *turn) {
 	}
 }
 
+func (a *Arbiter) request(t *turn) {
+	a.lastSerial++
+	a.talker, t.serial = t, a.lastSerial
+	a.Output.Request(t.serial, t.Press)
+}
+
 func (p Press) outranks(other Press) bool {
 	if p.Emergency != other.Emergency {
 		return p.Emergency
 	}
 	return p.Priority > other.Priority
-}
-
-// preempts never takes the floor from an emergency.
-func (a *Arbiter) preempts(press, talker Press) bool {
-	byPriority := a.PreemptPriority > 0 && press.Priority >= a.PreemptPriority
-	return !talker.Emergency && press.outranks(talker) && (press.Emergency || byPriority)
 }
 
 // Done says that a member has nothing more to say: the button is up and its
@@ -210,7 +224,9 @@ func (a *Arbiter) dequeue(seat Seat) (found bool) {
 	return len(a.queue) < before
 }
 
+// refuse turns a press down.
 func (a *Arbiter) refuse(seat Seat, why mcptt.Floor) {
+	a.dequeue(seat)
 	a.Output.Discard(seat)
 	a.Output.Tell(seat, why)
 	a.finished = append(a.finished, seat)
@@ -220,16 +236,19 @@ func (a *Arbiter) refuse(seat Seat, why mcptt.Floor) {
 func (a *Arbiter) end(why mcptt.Floor) {
 	t := a.talker
 	a.Output.Drop()
-	a.talker = nil
-	if t.spoken && a.isQueued(t.Seat) {
-		return // its next press is not what is refused
+	a.finish()
+	if a.isQueued(t.Seat) {
+		return // it has pressed again, and that press is not what is refused
 	}
 	if granted := !t.granted.IsZero(); granted && why.State == mcptt.FloorDenied {
 		why = revokedOutrank
 	} else if !granted && why.State == mcptt.FloorRevoked {
 		why.State, why.Cause = mcptt.FloorDenied, 1
 	}
-	a.refuse(t.Seat, why)
+	if !t.spoken {
+		a.Output.Discard(t.Seat)
+	}
+	a.Output.Tell(t.Seat, why)
 }
 
 func (a *Arbiter) isQueued(seat Seat) bool {

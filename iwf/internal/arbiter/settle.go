@@ -1,6 +1,7 @@
 package arbiter
 
 import (
+	"slices"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
@@ -10,7 +11,10 @@ import (
 func (a *Arbiter) settle(now time.Time) {
 	a.advance(now)
 	t := a.talker
-	starts := t != nil && !t.flowing && (t.confirmed || a.prevails(t) || !a.remote.On && !t.waiting)
+	if t != nil && t.Emergency && (t.confirmed || !a.remote.Emergency) {
+		t.prevails = true // only another emergency that began first makes it wait
+	}
+	starts := t != nil && !t.flowing && (t.confirmed || t.prevails || !a.remote.On && !t.waiting)
 	if starts {
 		t.flowing = true
 	}
@@ -37,17 +41,9 @@ func (a *Arbiter) advance(now time.Time) {
 		a.finish()
 	}
 	if a.talker == nil && len(a.queue) > 0 {
-		a.talker, a.queue = a.queue[0], a.queue[1:]
-		a.lastSerial++
-		a.talker.serial = a.lastSerial
-		a.Output.Request(a.lastSerial, a.talker.Press)
+		a.request(a.queue[0])
+		a.queue = slices.Delete(a.queue, 0, 1)
 	}
-}
-
-// prevails reports whether a local talker is heard whatever the floor server says.
-// Only another emergency that began first makes an emergency wait.
-func (a *Arbiter) prevails(t *turn) bool {
-	return t.Emergency && (t.flowing || !a.remote.Emergency)
 }
 
 func (a *Arbiter) isHeard(t *turn) bool {
@@ -56,7 +52,7 @@ func (a *Arbiter) isHeard(t *turn) bool {
 		return false
 	case t.spoken && a.remote.On:
 		return false // it has nothing more to say here
-	case a.prevails(t), !a.remote.On:
+	case t.prevails, !a.remote.On:
 		return true
 	}
 	return !a.remote.Overriding && (t.confirmed || !t.granted.IsZero())
@@ -82,7 +78,9 @@ func (a *Arbiter) grant(now time.Time, t *turn, viewChanged bool) {
 	if first {
 		t.granted = now
 	}
-	if first || viewChanged && heard && !t.granted.IsZero() && !t.spoken {
+	again := viewChanged && heard && !t.granted.IsZero() && !t.spoken
+	// One who has pressed again would take this for the answer to that press.
+	if (first || again) && !a.isQueued(t.Seat) {
 		a.Output.Tell(t.Seat, mcptt.Floor{State: mcptt.FloorGranted})
 	}
 }
@@ -98,7 +96,9 @@ func (a *Arbiter) tellPositions(again bool) {
 	}
 	ahead := 0
 	if t := a.talker; t != nil && t.waiting && t.granted.IsZero() {
-		tell(t, t.waitingAt)
+		if !a.isQueued(t.Seat) {
+			tell(t, t.waitingAt)
+		}
 		ahead = max(t.waitingAt, 1)
 	}
 	for i, t := range a.queue {
