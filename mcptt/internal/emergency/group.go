@@ -23,8 +23,13 @@ func (m *Machines) Request() {
 	}
 }
 
-// Cancel is sending it as false (6.2.8.1.3, 6.2.8.1.11).
-func (m *Machines) Cancel() { m.Priority = CancelPending }
+// Cancel is sending it as false (6.2.8.1.3, 6.2.8.1.11). Without the priority
+// nothing is pending, or a refusal would start what it was meant to end.
+func (m *Machines) Cancel() {
+	if m.Active() {
+		m.Priority = CancelPending
+	}
+}
 
 // Accepted is the 2xx to either (6.2.8.1.4).
 func (m *Machines) Accepted() {

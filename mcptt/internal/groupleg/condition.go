@@ -221,6 +221,9 @@ func (l *Leg) onChangeAnswered(now time.Time, asked *change, refusal error) {
 	case !isFinal(signal.AsEnding(refusal)):
 		c.retryAt = now.Add(changeRetryTime)
 		l.takeEffect(asked)
+	case !asked.On && !c.agreed.Of(asked.Condition).Active(): // the home never had it, so it is ours to end
+		c.owed = nil
+		l.takeEffect(asked)
 	default:
 		c.owed = nil
 		l.log.Warn("the group's home refused a change of condition", "by", asked.By, "on", asked.On, "cause", refusal)

@@ -21,8 +21,23 @@ func (l *Leg) needsCall() bool {
 	return l.over != nil || l.condition.toDeclare() != nil || l.group.Chat && l.listening.Load()
 }
 
+// hasStalled reports whether our INVITE has had a provisional answer and no more.
+// It is no longer resent, so a home that has forgotten it would hold us up for minutes.
+func (c *call) hasStalled(now time.Time) bool {
+	return c.responded.Load() && due(now, c.since.Add(setupTime))
+}
+
+// needsMoreThan reports whether an over or a declaration has come since an INVITE was sent.
+func (l *Leg) needsMoreThan(c *call) bool {
+	declared := l.condition.toDeclare()
+	return l.over != nil && l.over != c.opener || declared != nil && declared != c.carries
+}
+
 // followCall sets a call up when one is needed, and leaves a chat when none is.
 func (l *Leg) followCall(now time.Time) {
+	if c := l.setup; c != nil && c.hasStalled(now) && l.needsMoreThan(c) {
+		l.abandonSetup()
+	}
 	switch {
 	case l.call != nil:
 		if l.group.Chat && l.call.ours && !l.needsCall() {
@@ -41,7 +56,7 @@ func (l *Leg) followCall(now time.Time) {
 func (l *Leg) invite(now time.Time, sessionIdentity string) {
 	c, err := l.openCall(now)
 	if err != nil {
-		l.setupFailed(now, &call{carries: l.condition.toDeclare()}, signal.AsEnding(err))
+		l.setupFailed(now, &call{}, signal.AsEnding(err))
 		return
 	}
 	c.ours, c.opener, c.rejoins = true, l.over, sessionIdentity != ""
@@ -72,8 +87,9 @@ func (l *Leg) describeCall(c *call) signal.Call {
 			described.Info.Broadcast = body.True
 		}
 	}
-	if shown := l.condition.shown; shown != mcptt.ConditionNormal {
-		described.Priority = l.Priority.Of(shown)
+	// The home refuses the priority of a condition that it does not know of.
+	if agreed := l.condition.agreed.Condition(); agreed != mcptt.ConditionNormal {
+		described.Priority = l.Priority.Of(agreed)
 	}
 	if c.carries = l.condition.toDeclare(); c.carries != nil {
 		user = c.carries.By

@@ -95,8 +95,8 @@ func (l *Leg) followPeer() <-chan struct{} {
 func (l *Leg) retry() {
 	l.reach.reset()
 	l.condition.retryAt = time.Time{}
-	if c := l.setup; c != nil && !c.responded.Load() && time.Since(c.since) >= answerTime {
-		l.abandonSetup() // its own resends have slowed down
+	if c, now := l.setup, time.Now(); c != nil && (c.hasStalled(now) || !c.responded.Load() && due(now, c.since.Add(answerTime))) {
+		l.abandonSetup() // its own resends have stopped, or slowed down
 	}
 	if l.call != nil && l.call.askedAt.IsZero() && l.reach.bySilence || l.call == nil && !l.needsCall() {
 		l.heal()

@@ -15,6 +15,8 @@ const conditionsBucket = "group-conditions"
 type storedCondition struct {
 	Condition string   `json:"condition"`
 	By        mcptt.ID `json:"by,omitempty"`
+	// HereOnly says that the home has not agreed to the condition.
+	HereOnly bool `json:"here_only,omitempty"`
 	// Owed is a change that the home has not accepted yet.
 	Owed *storedChange `json:"owed,omitempty"`
 }
@@ -35,7 +37,7 @@ func conditionNamed(name string) mcptt.Condition {
 
 func (l *Leg) saveCondition() {
 	c := &l.condition
-	stored := storedCondition{Condition: conditionNames[c.shown], By: c.by.ID}
+	stored := storedCondition{Condition: conditionNames[c.shown], By: c.by.ID, HereOnly: c.shown > c.agreed.Condition()}
 	if owed := c.owed; owed != nil && owed.hasEffect {
 		stored.Owed = &storedChange{Condition: conditionNames[owed.Condition], On: owed.On, By: owed.By}
 	}
@@ -65,7 +67,7 @@ func (l *Leg) restoreCondition() {
 			agreed = mcptt.ConditionNormal
 		}
 	}
-	if agreed != mcptt.ConditionNormal {
+	if agreed != mcptt.ConditionNormal && !stored.HereOnly {
 		c.agreed.Of(agreed).Received(body.True)
 	}
 	l.show(shown, mcptt.Party{ID: stored.By})
