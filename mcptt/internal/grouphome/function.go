@@ -114,8 +114,12 @@ func (f *Function) Notify(request *sipua.Message, m signal.Message) error {
 
 // AffiliationChanged says that a member has affiliated or withdrawn. It never blocks.
 func (f *Function) AffiliationChanged(group, user mcptt.ID, affiliated bool) {
+	change := withdrawn
+	if affiliated {
+		change = published
+	}
 	if g := f.groups[group.Canonical()]; g != nil {
-		g.changes.add(user, affiliated)
+		g.changes.add(user, change)
 	}
 }
 

@@ -62,8 +62,8 @@ func (g *group) run(ctx context.Context) {
 		case work := <-g.inbox:
 			work()
 		case <-g.changes.waiting:
-			for user, affiliated := range g.changes.take() {
-				g.onAffiliation(user, affiliated)
+			for user, change := range g.changes.take() {
+				g.onAffiliation(user, change)
 			}
 		case <-timer.C:
 			g.call.expire(time.Now())
@@ -122,7 +122,7 @@ func (g *group) affiliated() []mcptt.ID {
 func (g *group) affiliate(from sender) {
 	if g.isRemoteMember(from.member) && !g.isAffiliated(from.member) {
 		g.Affiliations.Affiliate(g.ID, from.ID)
-		g.changes.add(from.member, true)
+		g.changes.add(from.member, implied)
 	}
 }
 
@@ -135,14 +135,15 @@ func (g *group) legOf(member mcptt.ID) *leg {
 }
 
 // onAffiliation releases a member who has withdrawn, and brings a new one up to date.
-func (g *group) onAffiliation(member mcptt.ID, affiliated bool) {
+func (g *group) onAffiliation(member mcptt.ID, change affiliationChange) {
 	present := g.legOf(member)
 	switch {
 	case !g.isRemoteMember(member):
-	case !affiliated && present != nil && !g.isAffiliated(member):
+	case change == withdrawn && present != nil && !g.isAffiliated(member):
 		g.call.drop(present, signal.NotAffiliated.Ending())
-	case affiliated:
-		if present != nil {
+	case change != withdrawn:
+		// One who publishes afresh may have restarted, and lost its leg.
+		if present != nil && change == published {
 			present.session.Verify()
 		}
 		g.replayAlerts(member)
@@ -155,28 +156,36 @@ func (g *group) onAffiliation(member mcptt.ID, affiliated bool) {
 	}
 }
 
+type affiliationChange uint8
+
+const (
+	withdrawn affiliationChange = iota
+	published
+	implied // by a call or an alert
+)
+
 // affiliationChanges holds each member's latest change until the group's goroutine takes it.
 type affiliationChanges struct {
 	waiting chan struct{}
 
 	mu     sync.Mutex
-	latest map[mcptt.ID]bool
+	latest map[mcptt.ID]affiliationChange
 }
 
-func (a *affiliationChanges) add(user mcptt.ID, affiliated bool) {
+func (a *affiliationChanges) add(user mcptt.ID, change affiliationChange) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.latest == nil {
-		a.latest = map[mcptt.ID]bool{}
+		a.latest = map[mcptt.ID]affiliationChange{}
 	}
-	a.latest[user.Canonical()] = affiliated
+	a.latest[user.Canonical()] = change
 	select {
 	case a.waiting <- struct{}{}:
 	default:
 	}
 }
 
-func (a *affiliationChanges) take() map[mcptt.ID]bool {
+func (a *affiliationChanges) take() map[mcptt.ID]affiliationChange {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	taken := a.latest
