@@ -151,12 +151,25 @@ func checkFloorWithTshark(t *testing.T, cases []floorCase) {
 	}
 }
 
-// dissectFloor returns tshark's fields for each message, by the last part of
-// their names. It has checked each packet's name and length.
 func dissectFloor(t *testing.T, cases []floorCase) []map[string][]string {
 	t.Helper()
+	var datagrams [][]byte
+	for _, c := range cases {
+		datagram, err := c.message.AppendBinary(nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		datagrams = append(datagrams, datagram)
+	}
+	return dissectFloorPackets(t, datagrams)
+}
+
+// dissectFloorPackets returns tshark's fields for each packet, by the last part of
+// their names. It has checked each packet's name and length.
+func dissectFloorPackets(t *testing.T, datagrams [][]byte) []map[string][]string {
+	t.Helper()
 	tshark := testenv.Program(t, "tshark", "tshark")
-	args := []string{"-n", "-r", writeFloorCapture(t, cases), "-d", "udp.port==5002,rtcp", "-T", "json"}
+	args := []string{"-n", "-r", writeFloorCapture(t, datagrams), "-d", "udp.port==5002,rtcp", "-T", "json"}
 	for prefix, names := range map[string]string{
 		"_ws.expert.": "message",
 		"rtcp.":       "app.name app.subtype ssrc.identifier length_check",
@@ -176,8 +189,8 @@ func dissectFloor(t *testing.T, cases []floorCase) []map[string][]string {
 	var packets []struct {
 		Source struct{ Layers map[string][]string } `json:"_source"`
 	}
-	if err := json.Unmarshal(output, &packets); err != nil || len(packets) != len(cases) {
-		t.Fatalf("tshark gave %d packets of %d: %v", len(packets), len(cases), err)
+	if err := json.Unmarshal(output, &packets); err != nil || len(packets) != len(datagrams) {
+		t.Fatalf("tshark gave %d packets of %d: %v", len(packets), len(datagrams), err)
 	}
 	var dissected []map[string][]string
 	for i, packet := range packets {
@@ -196,15 +209,11 @@ func dissectFloor(t *testing.T, cases []floorCase) []map[string][]string {
 	return dissected
 }
 
-func writeFloorCapture(t *testing.T, cases []floorCase) (path string) {
+func writeFloorCapture(t *testing.T, datagrams [][]byte) (path string) {
 	t.Helper()
 	text2pcap := testenv.Program(t, "text2pcap", "wireshark-common")
 	var dump []byte
-	for _, c := range cases {
-		datagram, err := c.message.AppendBinary(nil)
-		if err != nil {
-			t.Fatal(err)
-		}
+	for _, datagram := range datagrams {
 		dump = fmt.Appendf(dump, "000000 % x\n", datagram)
 	}
 	text := filepath.Join(t.TempDir(), "floor.txt")

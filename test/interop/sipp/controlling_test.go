@@ -95,7 +95,6 @@ func TestChangesAtOurControllingFunction(t *testing.T) {
 func TestEmergencyAtOurControllingFunction(t *testing.T) {
 	t.Parallel()
 	alice := func(permissions string) rig.Site { return rig.Site{Alice: "may = { " + permissions + " }"} }
-	byAlice := element("originated-by", rig.Alice)
 	perform(t,
 		relayed("starts with an alert and our Resource-Priority", prioritised,
 			steps(dial(withAlert), accepted(noHeader("Warning")), bye()),
@@ -120,7 +119,7 @@ func TestEmergencyAtOurControllingFunction(t *testing.T) {
 			steps(bobAnswers, expect("INVITE", emergency), accept(participant), released())),
 		relayed("the callee may not cancel the caller's emergency", rig.Site{},
 			steps(dial(withAlert), accepted(), released()),
-			steps(bobAnswers, reinvite(noEmergency, byAlice), refused(403, element("emergency-ind", "true")), bye())),
+			steps(bobAnswers, reinvite(noEmergency, ofAlice), refused(403, element("emergency-ind", "true")), bye())),
 		relayed("originated-by is passed on", alice("cancel_others_emergency = true"),
 			steps(aliceCalls, expect("INVITE", withAlert), accept(participant),
 				reinvite(noEmergency, element("originated-by", rig.Bob)), accepted(), bye()),

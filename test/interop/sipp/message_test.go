@@ -11,6 +11,7 @@ const (
 	sdpType      = "application/sdp"
 	infoType     = "application/vnd.3gpp.mcptt-info+xml"
 	listType     = "application/resource-lists+xml"
+	presenceType = "application/pidf+xml"
 	locationType = "application/vnd.3gpp.mcptt-location-info+xml"
 )
 
@@ -81,7 +82,7 @@ type mcpttInfo map[string]string
 // Params returns the children of mcptt-Params, in the order of TS 24.379 annex F.1.2.
 func (i mcpttInfo) Params() []string {
 	return i.elements(`session-type mcptt-request-uri mcptt-calling-user-id mcptt-called-party-id
-		mcptt-calling-group-id emergency-ind alert-ind imminentperil-ind originated-by`)
+		mcptt-calling-group-id emergency-ind alert-ind imminentperil-ind broadcast-ind originated-by mcptt-client-id alert-ind-rcvd`)
 }
 
 // Extensions returns the children of anyExt.
@@ -104,7 +105,9 @@ func writeElement(name, value string) string {
 	switch {
 	case strings.HasPrefix(value, "sip:"):
 		return fmt.Sprintf(wrapped, name, value, "mcpttURI")
-	case slices.Contains([]string{"emergency-ind", "alert-ind", "imminentperil-ind"}, name):
+	case name == "mcptt-client-id":
+		return fmt.Sprintf(wrapped, name, value, "mcpttString")
+	case slices.Contains([]string{"emergency-ind", "alert-ind", "imminentperil-ind", "alert-ind-rcvd"}, name):
 		return fmt.Sprintf(wrapped, name, value, "mcpttBoolean")
 	}
 	return fmt.Sprintf("<%[1]s>%[2]s</%[1]s>", name, value)

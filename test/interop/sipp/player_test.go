@@ -26,6 +26,7 @@ type player struct {
 	dir     string
 	done    chan struct{}
 	verdict error
+	cues    int // awaited so far
 }
 
 // sends starts a scenario that opens with a request to the gateway.
@@ -100,10 +101,11 @@ func (p *player) wait() *player {
 	return p
 }
 
-// awaitCue returns once the scenario has come to its cue.
+// awaitCue returns once the scenario has come to its next cue.
 func (p *player) awaitCue() {
 	p.stage.Helper()
-	p.await("SIPp's cue", filepath.Join(p.dir, "cues"), "cue")
+	p.cues++
+	p.await("SIPp's cue", filepath.Join(p.dir, "cues"), strings.Repeat("cue\n", p.cues))
 }
 
 func (p *player) await(what, path, text string) {

@@ -23,8 +23,8 @@ func groupOutcome(outcome string) trait { return element("selected-group-change-
 
 var (
 	// A controlling function moves the group from mcptt-request-uri to mcptt-calling-group-id.
-	groupAsked     = element("mcptt-request-uri", fire)
-	groupForwarded = element("mcptt-calling-group-id", fire)
+	groupAsked     = element("mcptt-request-uri", roads)
+	groupForwarded = element("mcptt-calling-group-id", roads)
 	obedient       = may("be_remote_controlled = true")
 )
 
@@ -47,7 +47,7 @@ func submitted(traits ...trait) step {
 
 func TestMESSAGEFromAConsole(t *testing.T) {
 	t.Parallel()
-	trusted := may("remote_call = true, select_group = true")
+	trusted := may("remote_call = true")
 	// The console's request is delivered, and then Alice responds.
 	asked := func(name, kind string, with fields, sent, responded trait, outcome string) play {
 		return play{name, trusted, func(s *stage) {
@@ -74,8 +74,6 @@ func TestMESSAGEFromAConsole(t *testing.T) {
 		asked("call-back cancel", "call_back", never, request(callBackCancel), response(callBackCancel), "success"),
 		asked("remote call", "remote_call", remote, all(request(remoteCall), calledParty(rig.Bob), element("notify-remote-user", "false")),
 			all(response(remoteCall), calledParty(rig.Bob), callOutcome("fail")), "fail"),
-		asked("group selection", "select_group", group, all(request(selectGroup), groupAsked),
-			all(response(selectGroup), groupForwarded, groupOutcome("success")), "success"),
 		play{"call_back off 151", may("call_back = false"), staysHome(isRefused("call_back", back, 403, 151))},
 		play{"call_back off 152", may("call_back = false"), staysHome(isRefused("call_back", never, 403, 152))},
 		play{"remote_call off 158", rig.Site{}, staysHome(isRefused("remote_call", remote, 403, 158))},
@@ -116,9 +114,6 @@ func TestMESSAGEToAConsole(t *testing.T) {
 		shown("call-back", rig.Site{}, all(request(callBack), element("urgency-ind", "low"), element("time-of-request", "2026-01-02T03:04:05")),
 			response(callBack), "call_back", fields{"from": alice, "urgency": "low"}),
 		shown("call-back cancel", rig.Site{}, request(callBackCancel), response(callBackCancel), "call_back", fields{"from": alice, "cancel": true}),
-		shown("group selection", obedient, all(request(selectGroup), groupForwarded),
-			all(response(selectGroup), groupAsked, groupOutcome("success")), "select_group", fields{"from": alice, "group": "100"}),
-		shown("group selection without be_remote_controlled", rig.Site{}, all(request(selectGroup), groupForwarded), groupOutcome("fail"), "", nil),
 		shown("remote call without be_remote_controlled", rig.Site{}, callCarol, all(response(remoteCall), callOutcome("fail")), "", nil),
 		obeys("remote call that connects", "success", accept(inClear), bye()),
 		obeys("remote call that is refused", "fail", refuse(486)),
@@ -137,10 +132,40 @@ func TestMESSAGEToAConsole(t *testing.T) {
 		exchange("MBMS listening status is refused", to(ourPSI),
 			send("MESSAGE", service, attachment("application/vnd.3gpp.mcptt-mbms-usage-info+xml", "<mcptt-mbms-usage-info/>")),
 			get(403, blames("MBMS"))),
-		exchange("an emergency notification is recognised", deliver(element("alert-ind", "true")), get(403, blames("emergency"))),
+		exchange("an alert in no known group gets 404 with 113", deliver(alertOn, inGroup(fire)), get(404, noSuchGroup)),
 		exchange("an unknown request-type is refused", deliver(request("transfer-private-call")), get(403, blames("transfer-private-call"))),
 		exchange("415 for plain text", to(ourPSI), send("MESSAGE", attachment("text/plain", "hello")), get(415, like("\nAccept: [^\r]*mcptt-info"))),
 		play{"overload 500", oneCall, whileBusy(func(s *stage) { s.sends(deliver(callCarol), get(500, retryAfter)).wait() })},
+	)
+}
+
+func TestGroupSelectionGoesThroughTheGroupsHome(t *testing.T) {
+	t.Parallel()
+	trusted := away
+	trusted.Control = "may = { select_group = true, be_remote_controlled = true }"
+	submits := func(s *stage, said ...trait) *player {
+		return s.awaits("MESSAGE", fire,
+			all(requestURI(theirPSI), service, asserted(ourPSI), caller(rig.Control), list(rig.Alice), all(said...)), reply(200))
+	}
+	asked := func(s *stage, outcome string) {
+		s.sends(deliver(request(selectGroup), inGroup(fire)), get(200))
+		submits(s, response(selectGroup), groupOutcome(outcome)).wait()
+	}
+	performInGroup(t,
+		play{"from a console", trusted, func(s *stage) {
+			submits(s, request(selectGroup))
+			s.desk.Do("select_group", fields{"from": "2001", "user": "7001", "group": group})
+			s.sends(deliver(response(selectGroup), inGroup(fire), groupOutcome("success")), get(200))
+			s.desk.Expect("select_group", fields{"from": fields{"id": "7001"}, "outcome": "success"})
+		}},
+		play{"to a console", trusted, func(s *stage) {
+			asked(s, "success")
+			s.desk.Expect("select_group", fields{"from": fields{"id": "7001"}, "group": group})
+		}},
+		play{"without be_remote_controlled", away, func(s *stage) {
+			asked(s, "fail")
+			s.desk.ExpectNothing()
+		}},
 	)
 }
 

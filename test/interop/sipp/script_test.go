@@ -34,6 +34,7 @@ type script struct {
 	Elements  []string
 	Variables []string
 	options   []string // of SIPp's command line
+	port      string   // at which the gateway reaches SIPp, if that is not SIPp's own
 
 	uri, local, remote string // of our next request
 	sequence           int
@@ -79,7 +80,8 @@ func (s *script) add(element string, data any) {
 }
 
 func (s *script) send(attributes string, m *message, traits []trait) {
-	s.add("send", map[string]string{"Attributes": attributes, "Text": m.write(s, traits)})
+	text := strings.ReplaceAll(m.write(s, traits), "[local_port]", cmp.Or(s.port, "[local_port]"))
+	s.add("send", map[string]string{"Attributes": attributes, "Text": text})
 }
 
 func (s *script) request(method string, tx *transaction, attributes string, traits []trait) {
@@ -132,10 +134,11 @@ func getFor(method string, status int, traits ...trait) step {
 		}
 		tx.status = status
 		keep := map[string]string{}
-		if method == "INVITE" {
+		makesDialog := method == "INVITE" || method == "SUBSCRIBE"
+		if makesDialog {
 			keep["remote"] = valueOf("To")
 		}
-		if method == "INVITE" && status < 300 {
+		if makesDialog && status < 300 {
 			keep["target"], s.uri, s.remote = contactURI, "[$target]", "[$remote]"
 		}
 		if method == "INVITE" && status < 200 {

@@ -111,7 +111,7 @@ func TestThirdPartyRequestsGetAClearRefusal(t *testing.T) {
 		cause  trait
 	}{
 		{"01_private_invite.txt", 400, blames("mcptt-calling-user-id")},
-		{"12_rejoin_invite.txt", 403, blames("prearranged")},
+		{"12_rejoin_invite.txt", 404, noSuchGroup},
 		{"sloppy-caller.xml", 403, blames("Accept-Contact")},
 	} {
 		plays = append(plays,

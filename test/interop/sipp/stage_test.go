@@ -31,8 +31,10 @@ const (
 
 const (
 	carol = "sip:carol@city.example.org"
-	fire  = "sip:fire@mc.example.org"
+	roads = "sip:roads@lmr.example.org"
 
+	// The group is homed here. A peer that homed it would be sent PUBLISH and OPTIONS
+	// at any moment, and SIPp would take one for the request that its scenario awaits.
 	moreTables = `
 [[peer]]
 name = "city"
@@ -43,7 +45,7 @@ participating_psi = "sip:participating@city.example.org"
 
 [[group]]
 id = 100
-mcptt_id = "` + fire + `"
+mcptt_id = "` + roads + `"
 `
 )
 
@@ -65,6 +67,7 @@ type stage struct {
 	host      netip.Addr
 	sockets   map[uint16]*net.UDPConn // behind the ports in SIPp's SDP
 	players   []*player
+	board     *switchboard // only in a play about groups
 	evidence  *evidence
 	stopped   bool
 }
@@ -88,7 +91,9 @@ func (c console) Expect(kind string, want fields) fields {
 }
 
 // perform runs the plays over each transport, and then calls the judges.
-func perform(t *testing.T, plays ...play) {
+func perform(t *testing.T, plays ...play) { performOn(t, newStage, plays) }
+
+func performOn(t *testing.T, build func(*testing.T, string, rig.Site, *evidence) *stage, plays []play) {
 	testenv.Program(t, "sipp", "sip-tester")
 	var sent evidence
 	for _, transport := range []string{"udp", "tcp"} {
@@ -96,7 +101,7 @@ func perform(t *testing.T, plays ...play) {
 			for _, p := range plays {
 				t.Run(p.name, func(t *testing.T) {
 					t.Parallel()
-					s := newStage(t, transport, p.site, &sent)
+					s := build(t, transport, p.site, &sent)
 					p.run(s)
 					s.settle()
 				})
@@ -114,6 +119,12 @@ func report(t *testing.T, complaints []string) {
 }
 
 func newStage(t *testing.T, transport string, site rig.Site, sent *evidence) *stage {
+	s := emptyStage(t, transport, sent)
+	s.open(site, "2001")
+	return s
+}
+
+func emptyStage(t *testing.T, transport string, sent *evidence) *stage {
 	s := &stage{T: t, transport: transport, evidence: sent, sockets: map[uint16]*net.UDPConn{}}
 	s.host, s.sockets[voicePort] = claimHost(t)
 	for port := uint16(voicePort + 1); port <= floorPort; port++ {
@@ -122,11 +133,15 @@ func newStage(t *testing.T, transport string, site rig.Site, sent *evidence) *st
 			t.Fatal(err)
 		}
 	}
-	site.Servers = []string{fmt.Sprintf("%s://%s:%d", transport, s.host, countyPort)}
-	site.More += fmt.Sprintf(moreTables, transport, s.host, cityPort)
-	s.gateway = rig.Start(t, site)
-	s.desk = console{s.gateway.Console("2001"), t}
 	return s
+}
+
+// open starts the gateway, and logs a console in.
+func (s *stage) open(site rig.Site, desk string) {
+	site.Servers = []string{fmt.Sprintf("%s://%s:%d", s.transport, s.host, countyPort)}
+	site.More += fmt.Sprintf(moreTables, s.transport, s.host, cityPort)
+	s.gateway = rig.Start(s.T, site)
+	s.desk = console{s.gateway.Console(desk), s.T}
 }
 
 // claimHost finds a loopback address that no other play has. The socket is the claim.
@@ -160,7 +175,9 @@ func (s *stage) settle() {
 }
 
 func (s *stage) stop() {
-	s.stopped = true
+	if s.stopped = true; s.board != nil {
+		s.board.close()
+	}
 	s.gateway.Stop()
 }
 
