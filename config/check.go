@@ -38,6 +38,9 @@ func checkSite(f *file, site *Site) {
 	if c.sound("group.id", "group.mcptt_id") {
 		c.groups()
 		c.consoles()
+		if c.sound("link.name") {
+			c.links()
+		}
 	}
 }
 
@@ -106,7 +109,7 @@ func (c checker) peers() {
 // users also builds the site's index.
 func (c checker) users() {
 	site := c.site
-	site.index = index{make(map[string]int, len(site.Users)), make(map[address]int, len(site.Users))}
+	site.index = index{byNumber: make(map[string]int, len(site.Users)), byAddress: make(map[address]int, len(site.Users))}
 	for i, user := range site.Users {
 		if first, used := site.index.byNumber[user.ID]; used {
 			c.repeated(rowName("user", i)+", id", user.ID, rowName("user", first))
@@ -147,7 +150,9 @@ func (r Range) endsIn(other Range) bool {
 
 func (c checker) groups() {
 	numbers, addresses := claims[string]{}, claims[address]{}
+	c.site.index.groups = make(map[string]int, len(c.site.Groups))
 	for i, group := range c.site.Groups {
+		c.site.index.groups[group.ID] = i
 		row := rowName("group", i)
 		claim(c, numbers, group.ID, row, "id", group.ID)
 		claim(c, addresses, addressOf(group.MCPTTID), row, "mcptt_id", group.MCPTTID)
@@ -186,18 +191,25 @@ func (c checker) logins() {
 
 func (c checker) consoles() {
 	for i, console := range c.site.Consoles {
-		row := rowName("console", i)
-		for _, numbers := range console.Users {
-			if numbers.Len() == 1 {
-				c.localUser(row+", users", numbers.At(0))
-			} else if !c.holdsAnyUser(numbers) {
-				c.fault(row+", users", "no [[user]] or [[range]] has a number in %v: add one", numbers)
-			}
+		c.localUsers(rowName("console", i)+", users", console.Users)
+		c.knownGroups(rowName("console", i)+", groups", console.Groups)
+	}
+}
+
+func (c checker) localUsers(place string, users []Numbers) {
+	for _, numbers := range users {
+		if numbers.Len() == 1 {
+			c.localUser(place, numbers.At(0))
+		} else if !c.holdsAnyUser(numbers) {
+			c.fault(place, "no [[user]] or [[range]] has a number in %v: add one", numbers)
 		}
-		for _, id := range console.Groups {
-			if _, known := c.site.Group(id); !known {
-				c.fault(row+", groups", "no [[group]] has the number %s: add one", id)
-			}
+	}
+}
+
+func (c checker) knownGroups(place string, ids []string) {
+	for _, id := range ids {
+		if _, known := c.site.Group(id); !known {
+			c.fault(place, "no [[group]] has the number %s: add one", id)
 		}
 	}
 }

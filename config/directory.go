@@ -19,6 +19,7 @@ func addressOf(uri string) address {
 type index struct {
 	byNumber  map[string]int
 	byAddress map[address]int
+	groups    map[string]int // rows of Site.Groups
 }
 
 // User returns the user with the given radio number.
@@ -59,7 +60,7 @@ func (s *Site) rangeUserAt(wanted address) (User, bool) {
 
 // Group returns the talkgroup with the given number.
 func (s *Site) Group(id string) (Group, bool) {
-	if row := slices.IndexFunc(s.Groups, func(group Group) bool { return group.ID == id }); row >= 0 {
+	if row, known := s.index.groups[id]; known {
 		return s.Groups[row], true
 	}
 	return Group{}, false

@@ -164,13 +164,6 @@ func readConsole(t *table) Console {
 	}
 }
 
-func readLink(t *table) Link {
-	t.require("name", "type")
-	link := Link{Name: t.text("name"), Type: t.text("type")}
-	clear(t.unread)
-	return link
-}
-
 func readGroup(t *table, site *Site) Group {
 	t.require("id", "mcptt_id")
 	group := Group{

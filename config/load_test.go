@@ -101,7 +101,7 @@ func TestCompleteSiteLoadsWithTheStatedDefaults(t *testing.T) {
 	"group": [{"id": "21", "mcptt_id": "sip:roads@mc.example", "type": "prearranged", "controlling_psi": "sip:cf@mc.example",
 		"hang_time": "30s", "preempt_priority": 0,
 		"gmk": {"id": "0000beef"}}],
-	"link": [{"name": "hill", "type": "usrp"}]}`
+	"link": [{"name": "hill", "type": "usrp", "group": "21", "priority": 5, "allow_clear": false, "listen_only": false}]}`
 	var trees [2]any
 	for i, text := range []string{effective, asJSON(t, mustLoad(t, completeSite))} {
 		if err := json.Unmarshal([]byte(text), &trees[i]); err != nil {

@@ -169,10 +169,3 @@ type Group struct {
 	HangTime        Duration   `json:"hang_time"`
 	PreemptPriority uint8      `json:"preempt_priority"`
 }
-
-// Link is a connection to radio equipment. Its other keys belong to the
-// package that speaks its protocol.
-type Link struct {
-	Name string `json:"name"`
-	Type string `json:"type"`
-}

@@ -9,21 +9,36 @@ import (
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
 
-// Check looks beyond the site file, without opening a socket. Its error is a
-// fault in the key folder. Its warnings say what will not work.
-func Check(site *config.Site) (warnings []string, err error) {
-	keys, err := loadKeys(site, slog.New(slog.DiscardHandler))
+// Report is what Check finds in a site that can start.
+type Report struct {
+	Site     *config.Site // with each link's own keys as they take effect
+	Warnings []string     // what will not work as one might expect
+}
+
+// Check does what Start would with a site's keys and links, without opening a socket.
+func Check(options Options) (Report, error) {
+	keys, err := loadKeys(options.Site, slog.New(slog.DiscardHandler))
 	if err != nil {
-		return nil, err
+		return Report{}, err
 	}
+	links, err := readLinks(options.Site, options.Protocols, keys)
+	if err != nil {
+		return Report{}, err
+	}
+	effective := *options.Site
+	effective.Links = make([]config.Link, len(links))
+	for i, link := range links {
+		effective.Links[i] = link.Link
+	}
+	report := Report{Site: &effective, Warnings: shortcomings(options.Site, keys, links)}
 	if err := media.LoadCodecs(); err != nil {
-		warnings = append(warnings, fmt.Sprintf("the site cannot run on this machine: %v", err))
+		report.Warnings = append(report.Warnings, fmt.Sprintf("the site cannot run on this machine: %v", err))
 	}
-	return append(warnings, shortcomings(site, keys)...), nil
+	return report, nil
 }
 
 // shortcomings says what a valid site asks for and will not get.
-func shortcomings(site *config.Site, keys *kms.Ring) (warnings []string) {
+func shortcomings(site *config.Site, keys *kms.Ring, links []*radioLink) (warnings []string) {
 	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	if site.Security.PrivateCalls == "required" && len(keys.KeySets()) == 0 {
 		warn("private calls must be encrypted, but %s holds no key set: put the KMS's responses there, "+
@@ -32,8 +47,10 @@ func shortcomings(site *config.Site, keys *kms.Ring) (warnings []string) {
 	for _, fault := range keys.GroupKeyFaults() {
 		warn("a group key is not used: %v", fault)
 	}
-	for _, link := range site.Links {
-		warn("radio links are not supported: link %q carries no calls", link.Name)
+	for _, link := range links {
+		if !link.driver.Capabilities().Emergency && !link.ListenOnly {
+			warn("link %q: %s carries no emergency flag, so a radio's emergency button does not cross it", link.Name, link.Type)
+		}
 	}
 	return warnings
 }

@@ -2,6 +2,7 @@ package iwf
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -29,9 +30,15 @@ func (d directory) lookUp(id mcptt.ID) (config.User, bool) {
 	return d.site.UserByMCPTTID(string(id.Canonical()))
 }
 
+func (d directory) isGateway(id mcptt.ID) bool { return id.Equal(mcptt.ID(d.site.Gateway.MCPTTID)) }
+
 // User implements mcptt.Users.
 func (d directory) User(id mcptt.ID) (mcptt.User, bool) {
 	user, known := d.lookUp(id)
+	if !known && d.isGateway(id) {
+		// It speaks in groups for radios that have no identity, whose emergencies must not be refused.
+		return mcptt.User{ID: mcptt.ID(d.site.Gateway.MCPTTID), Priority: math.MaxUint8, May: mcptt.Permissions{Emergency: true, Alert: true}}, true
+	}
 	return mcptt.User{
 		ID: mcptt.ID(user.MCPTTID), AutoAnswer: user.Answer == "auto", MaxPrivateCalls: user.MaxPrivateCalls,
 		Priority: user.Priority, May: mcptt.Permissions(user.May),

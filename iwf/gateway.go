@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/config"
+	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/dispatch"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/kms"
@@ -25,9 +26,11 @@ import (
 
 // Options configure a Gateway.
 type Options struct {
-	Site  *config.Site
-	Agent string       // names the product in SIP; optional
-	Log   *slog.Logger // slog.Default if nil
+	Site *config.Site
+	// Protocols are the kinds of [[link]] that the site may have, by their type.
+	Protocols map[string]legacy.Protocol
+	Agent     string       // names the product in SIP; optional
+	Log       *slog.Logger // slog.Default if nil
 }
 
 // Gateway is a running site.
@@ -35,12 +38,14 @@ type Gateway struct {
 	site        *config.Site
 	ports       *media.Ports
 	exchange    *exchange
+	links       []*radioLink
 	dispatch    *dispatch.Server
 	web         *http.Server
 	webListener net.Listener
 
 	draining       atomic.Bool
 	stopBackground context.CancelFunc
+	groupsDone     sync.WaitGroup
 	background     sync.WaitGroup
 }
 
@@ -54,10 +59,14 @@ func Start(options Options) (*Gateway, error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, warning := range shortcomings(site, keys) {
+	links, err := readLinks(site, options.Protocols, keys)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range shortcomings(site, keys, links) {
 		log.Warn(warning)
 	}
-	g := &Gateway{site: site, exchange: newExchange(site)}
+	g := &Gateway{site: site, links: links, exchange: newExchange(site)}
 	g.ports, err = media.NewPorts(media.PortsOptions{Address: site.Media.Address, First: site.Media.Ports.First, Last: site.Media.Ports.Last})
 	if err != nil {
 		return nil, fmt.Errorf("media.address: %w", err)
@@ -89,7 +98,11 @@ func (g *Gateway) runBackground(keys *kms.Ring, log *slog.Logger) {
 	g.stopBackground = stop
 	for _, group := range g.exchange.groups {
 		group.leg = g.exchange.server.Talkgroup(mcptt.ID(group.MCPTTID))
-		g.background.Go(func() { group.run(ctx) })
+		g.groupsDone.Go(func() { group.run(ctx) })
+	}
+	for _, link := range g.links {
+		host := &linkHost{exchange: g.exchange, link: link, ports: g.ports, log: log.With("link", link.Name)}
+		g.background.Go(func() { link.run(ctx, host) })
 	}
 	g.background.Go(func() { keys.Validate(ctx) })
 	g.background.Go(func() {
@@ -123,8 +136,9 @@ func (g *Gateway) Close() {
 	within(peerGrace, g.exchange.server.Close)
 	g.stopBackground()
 	g.web.Close()
-	g.background.Wait()
+	g.groupsDone.Wait()
 	within(consoleGrace, g.dispatch.Close)
+	g.background.Wait()
 }
 
 func within(limit time.Duration, work func(context.Context)) {

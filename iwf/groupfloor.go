@@ -21,7 +21,7 @@ func (o floorOutput) Show(view arbiter.View) {
 	talker := o.members[view.Local]
 	switch {
 	case talker != nil:
-		o.shown = legacy.Floor{State: legacy.FloorTaken, Talker: o.party(mcptt.Party{ID: talker.user.ID})}
+		o.shown = legacy.Floor{State: legacy.FloorTaken, Talker: talker.speaker.party}
 	case view.Remote.On:
 		o.shown = legacy.Floor{State: legacy.FloorTaken, Talker: o.party(view.Remote.Talker)}
 	default:
@@ -57,7 +57,7 @@ func (o floorOutput) Request(serial uint64, press arbiter.Press) {
 	m := o.members[press.Seat]
 	o.overs[serial] = m.seat
 	o.voice.sendUp(m, o.leg, mcptt.Over{
-		Serial: serial, Talker: m.user.ID, Priority: press.Priority, Emergency: press.Emergency, Broadcast: press.Broadcast,
+		Serial: serial, Talker: m.speaker.ID, Priority: press.Priority, Emergency: press.Emergency, Broadcast: press.Broadcast,
 	})
 }
 

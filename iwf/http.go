@@ -13,6 +13,7 @@ import (
 func (g *Gateway) routes() http.Handler {
 	admin := http.NewServeMux()
 	admin.HandleFunc("GET /v1/calls", g.serveCalls)
+	admin.HandleFunc("GET /v1/links", g.serveLinks)
 
 	public := http.NewServeMux()
 	public.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "ok\n") })
@@ -82,6 +83,18 @@ func (g *Gateway) serveCalls(w http.ResponseWriter, _ *http.Request) {
 		}
 		calls = append(calls, call)
 	}
+	serveJSON(w, calls)
+}
+
+func (g *Gateway) serveLinks(w http.ResponseWriter, _ *http.Request) {
+	links := make([]linkJSON, len(g.links))
+	for i, link := range g.links {
+		links[i] = link.status()
+	}
+	serveJSON(w, links)
+}
+
+func serveJSON(w http.ResponseWriter, value any) {
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(calls) // it fails only if the client has gone
+	_ = json.NewEncoder(w).Encode(value) // it fails only if the client has gone
 }

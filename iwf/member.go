@@ -17,19 +17,28 @@ import (
 // member is one link's place in a talkgroup. It implements legacy.Call, by noting
 // what is wanted and having the group's loop look.
 type member struct {
-	group  *talkgroup
-	seat   arbiter.Seat
-	user   mcptt.User // zero for one who only listens
-	leg    legacy.Leg
-	speech *media.Pacer // holds it while another talks
+	group *talkgroup
+	seat  arbiter.Seat
+	// speakerFor says who presses. It is nil for a member who only listens.
+	speakerFor func(legacy.Press) speaker
+	leg        legacy.Leg
+	speech     *media.Pacer // holds it while another talks
 
 	mu    sync.Mutex    // makes one step of a press and the start of its speech
 	press *legacy.Press // not yet acted on
 	down  bool          // the talk button
 
-	leaving  atomic.Bool
-	touched  bool // under the group's mutex
-	welcomed bool // the loop's
+	leaving atomic.Bool
+	touched bool // under the group's mutex
+	// The loop's.
+	welcomed bool
+	speaker  speaker // of the last press
+}
+
+// speaker is who talks through a member.
+type speaker struct {
+	mcptt.User
+	party legacy.Party
 }
 
 // Join implements legacy.Gateway.
@@ -38,7 +47,15 @@ func (e *exchange) Join(number, groupNumber string, leg legacy.Leg) (legacy.Call
 	if err != nil {
 		return nil, err
 	}
-	m := &member{group: g, user: user, leg: leg}
+	if number == "" {
+		return g.admit(leg, nil)
+	}
+	who := speaker{user, e.party(mcptt.Party{ID: user.ID})}
+	return g.admit(leg, func(legacy.Press) speaker { return who })
+}
+
+func (g *talkgroup) admit(leg legacy.Leg, speakerFor func(legacy.Press) speaker) (legacy.Member, error) {
+	m := &member{group: g, speakerFor: speakerFor, leg: leg}
 	m.speech = media.NewPacer(media.PacerOptions{
 		Send:    func(frame media.Frame) { g.voice.fromMember(m, frame) },
 		Drained: func() { g.touch(m) },
@@ -83,13 +100,21 @@ func (d directory) startsHere(numbers config.Numbers) bool {
 // Alert implements legacy.Gateway.
 func (e *exchange) Alert(request legacy.AlertRequest, done func(stored bool, err error)) {
 	g, user, err := e.memberOf(request.From, request.Group)
-	wanted := mcptt.AlertRequest{By: user.ID, On: request.On, Location: (*mcptt.Location)(request.Location)}
-	if err == nil && !request.On && request.OriginatedBy != "" {
-		wanted.OriginatedBy, err = e.resolve(request.OriginatedBy)
-	}
 	if err != nil {
 		done(false, err)
 		return
+	}
+	g.alert(user.ID, request, done)
+}
+
+func (g *talkgroup) alert(by mcptt.ID, request legacy.AlertRequest, done func(stored bool, err error)) {
+	wanted := mcptt.AlertRequest{By: by, On: request.On, Location: (*mcptt.Location)(request.Location)}
+	if !request.On && request.OriginatedBy != "" {
+		var err error
+		if wanted.OriginatedBy, err = g.resolve(request.OriginatedBy); err != nil {
+			done(false, err)
+			return
+		}
 	}
 	g.leg.Alert(wanted, func(stored bool, err error) { done(stored, legacyError(err)) })
 }
@@ -109,7 +134,7 @@ func (m *member) Hangup() {
 func (m *member) Abandon() { m.Hangup() }
 
 func (m *member) Press(press legacy.Press) error {
-	if m.user.ID == "" {
+	if m.speakerFor == nil {
 		return errOnlyListen
 	}
 	m.mu.Lock()
@@ -129,6 +154,14 @@ func (m *member) Release() error {
 	m.mu.Unlock()
 	m.speech.Finish()
 	return nil
+}
+
+func (m *member) Drop() {
+	m.mu.Lock()
+	m.press, m.down = nil, false
+	m.speech.Abort()
+	m.mu.Unlock()
+	m.group.touch(m)
 }
 
 func (m *member) takePress() *legacy.Press {
@@ -165,14 +198,15 @@ func (m *member) Talk(frame media.Frame) { m.speech.Push(frame) }
 // becomes of the change itself.
 func (m *member) ChangeEmergency(change legacy.EmergencyChange, done func(error)) {
 	named, err := m.group.mcpttChange(change)
-	if m.user.ID == "" {
+	if m.speakerFor == nil {
 		err = errOnlyListen
 	}
 	if err != nil {
 		done(err)
 		return
 	}
-	wanted := mcptt.ConditionChange{By: m.user.ID, Condition: mcptt.ConditionEmergency, On: change.On}
+	user := m.speakerFor(legacy.Press{Emergency: true}).ID
+	wanted := mcptt.ConditionChange{By: user, Condition: mcptt.ConditionEmergency, On: change.On}
 	if change.ImminentPeril {
 		wanted.Condition = mcptt.ConditionImminentPeril
 	}
@@ -180,7 +214,7 @@ func (m *member) ChangeEmergency(change legacy.EmergencyChange, done func(error)
 	leg.ChangeCondition(wanted, func(err error) {
 		done(legacyError(err))
 		if change.Alert || named.OriginatedBy != "" {
-			leg.Alert(mcptt.AlertRequest{By: m.user.ID, On: change.On, OriginatedBy: named.OriginatedBy}, func(bool, error) {})
+			leg.Alert(mcptt.AlertRequest{By: user, On: change.On, OriginatedBy: named.OriginatedBy}, func(bool, error) {})
 		}
 	})
 }

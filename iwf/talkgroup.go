@@ -138,9 +138,10 @@ func (g *talkgroup) followMembers() {
 			continue
 		}
 		if press := m.takePress(); press != nil {
+			m.speaker = m.speakerFor(*press)
 			g.floor.Press(now, arbiter.Press{
-				Seat: m.seat, Priority: min(press.Priority, m.user.Priority), Broadcast: press.Broadcast,
-				Emergency: g.server.InEmergency(m.user.ID),
+				Seat: m.seat, Priority: min(press.Priority, m.speaker.Priority), Broadcast: press.Broadcast,
+				Emergency: press.Emergency && m.speaker.May.Emergency || g.inEmergency(m),
 			})
 		}
 		if m.isDone() {
@@ -239,6 +240,11 @@ func (g *talkgroup) onAlert(event mcptt.Alert) {
 func (g *talkgroup) promoteTalkers() {
 	g.floor.Promote(time.Now(), func(seat arbiter.Seat) bool {
 		m := g.members[seat]
-		return m != nil && g.server.InEmergency(m.user.ID)
+		return m != nil && g.inEmergency(m)
 	})
+}
+
+// inEmergency never counts the gateway itself, which stands for every radio that has no identity.
+func (g *talkgroup) inEmergency(m *member) bool {
+	return !g.isGateway(m.speaker.ID) && g.server.InEmergency(m.speaker.ID)
 }

@@ -53,6 +53,10 @@ type Offer struct {
 type Press struct {
 	Priority  uint8 // above the user's own, it counts as the user's own
 	Broadcast bool  // in a talkgroup: nobody may answer
+
+	// The rest is for a Member.
+	Talker    string // the radio's number, if the link knows it
+	Emergency bool   // the radio has flagged this over so
 }
 
 // EmergencyChange asks for a call to become, or stop being, an emergency call.

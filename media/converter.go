@@ -116,7 +116,7 @@ func (c *Converter) resample(samples []int16) []int16 {
 
 func (c *Converter) encode(samples []int16) (data []byte, err error) {
 	switch c.to {
-	case PCM16, PCMU, PCMA:
+	case PCM16, PCM8, PCMU, PCMA:
 		return c.to.appendSamples(c.work.data[:0], samples), nil
 	case AMRWB:
 		if c.encoder == nil {

@@ -29,14 +29,15 @@ const (
 	PCMU               // G.711 µ-law: 160 bytes
 	PCMA               // G.711 A-law: 160 bytes
 	AMRWB              // one frame in the storage format of RFC 4867
+	PCM8               // as PCM16 at 8 kHz, 320 bytes: what radio links work in
 )
 
-// String returns the name that ParseCodec reads.
+// String returns the codec's name.
 func (c Codec) String() string {
-	if c > AMRWB {
+	if c > PCM8 {
 		return fmt.Sprintf("codec %d", uint8(c))
 	}
-	return [...]string{"pcm16", "pcmu", "pcma", "amr-wb"}[c]
+	return [...]string{"pcm16", "pcmu", "pcma", "amr-wb", "pcm8"}[c]
 }
 
 // ParseCodec returns the codec named "pcm16", "pcmu", "pcma" or "amr-wb".
@@ -49,7 +50,7 @@ func ParseCodec(name string) (Codec, error) {
 	return 0, fmt.Errorf("unknown codec %.40q: use pcm16, pcmu, pcma or amr-wb", name)
 }
 
-func (c Codec) narrowband() bool { return c == PCMU || c == PCMA }
+func (c Codec) narrowband() bool { return c == PCMU || c == PCMA || c == PCM8 }
 
 // Frame is 20 ms of voice. Data is valid only during the call that passes it.
 type Frame struct {
@@ -63,6 +64,8 @@ func (f Frame) Check() error {
 	switch f.Codec {
 	case PCM16:
 		want = 2 * dsp.WideFrame
+	case PCM8:
+		want = 2 * dsp.NarrowFrame
 	case PCMU, PCMA:
 		want = dsp.NarrowFrame
 	case AMRWB:
@@ -95,7 +98,7 @@ func (f Frame) silent() bool {
 	return energy < int64(len(samples))*silenceLevel*silenceLevel
 }
 
-// expand appends the samples of a valid PCM16 or G.711 frame, at its own rate.
+// expand appends the samples of a valid PCM or G.711 frame, at its own rate.
 func (f Frame) expand(samples []int16) []int16 {
 	switch f.Codec {
 	case PCMU:

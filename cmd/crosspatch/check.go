@@ -19,18 +19,18 @@ func newCheckCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		warnings, err := iwf.Check(site)
+		report, err := iwf.Check(iwf.Options{Site: site, Protocols: protocols()})
 		if err != nil {
 			return err
 		}
-		for _, warning := range warnings {
+		for _, warning := range report.Warnings {
 			fmt.Fprintln(command.ErrOrStderr(), "warning:", warning)
 		}
 		if *asJSON {
 			encoder := json.NewEncoder(command.OutOrStdout())
 			encoder.SetIndent("", "  ")
 			encoder.SetEscapeHTML(false)
-			return encoder.Encode(site)
+			return encoder.Encode(report.Site)
 		}
 		fmt.Fprintf(command.OutOrStdout(), "%s is valid: %s\n", *path, summarise(site))
 		return nil
@@ -39,8 +39,9 @@ func newCheckCommand() *cobra.Command {
 }
 
 func summarise(site *config.Site) string {
-	return fmt.Sprintf("%s, %s, %s, %s", counted(len(site.Peers), "peer"), counted(len(site.Consoles), "console"),
-		counted(len(site.Users), "user"), counted(len(site.Ranges), "range"))
+	return fmt.Sprintf("%s, %s, %s, %s, %s, %s", counted(len(site.Peers), "peer"), counted(len(site.Consoles), "console"),
+		counted(len(site.Users), "user"), counted(len(site.Ranges), "range"),
+		counted(len(site.Groups), "group"), counted(len(site.Links), "link"))
 }
 
 func counted(count int, noun string) string {

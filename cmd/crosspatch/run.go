@@ -53,7 +53,7 @@ func start(path string, log *slog.Logger) (*iwf.Gateway, error) {
 	if err != nil {
 		return nil, err
 	}
-	gateway, err := iwf.Start(iwf.Options{Site: site, Agent: "Crosspatch/" + version(), Log: log})
+	gateway, err := iwf.Start(iwf.Options{Site: site, Protocols: protocols(), Agent: "Crosspatch/" + version(), Log: log})
 	if err != nil {
 		return nil, err
 	}
