@@ -16,6 +16,7 @@ type fanOut struct {
 	listeners  []*member
 	heard      *member // the local talker whom they hear; with none, they hear the leg
 	sending    *member // whose over the leg has
+	spoken     bool    // and nothing more of it is to come
 	leg        mcptt.Talkgroup
 	converters map[media.Codec]*media.Converter
 	forms      []media.Frame // of the frame in hand, the original first
@@ -43,15 +44,22 @@ func (f *fanOut) letHear(talker *member) {
 func (f *fanOut) sendUp(talker *member, leg mcptt.Talkgroup, over mcptt.Over) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	f.sending, f.leg = talker, leg
+	f.sending, f.leg, f.spoken = talker, leg, false
 	leg.Press(over)
+}
+
+// endOver lets the leg be heard at once: a far talker may follow our release before the leg has told of either.
+func (f *fanOut) endOver() {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	f.spoken = true
 }
 
 // fromLeg does not wait for word of who talks, which an over's first frames can overtake.
 func (f *fanOut) fromLeg(frame media.Frame) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.heard == nil {
+	if f.heard == nil || f.spoken {
 		f.forms = append(f.forms[:0], frame)
 		f.spread(nil)
 	}

@@ -61,5 +61,9 @@ func (o floorOutput) Request(serial uint64, press arbiter.Press) {
 	})
 }
 
-func (o floorOutput) Release() { o.leg.Release() }
-func (o floorOutput) Drop()    { o.leg.Drop() }
+func (o floorOutput) Release() {
+	o.voice.endOver()
+	o.leg.Release()
+}
+
+func (o floorOutput) Drop() { o.leg.Drop() }

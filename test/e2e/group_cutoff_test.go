@@ -55,6 +55,19 @@ func TestAPeerThatIsDownIsNoticedWithoutAPressAndProbedEveryTwoSeconds(t *testin
 	control.cutOff(false)
 }
 
+func TestAQuietGroupHealsByItselfAfterAPassingRefusal(t *testing.T) {
+	t.Parallel()
+	s := atPeer(t, rig.Site{}, "")
+	control := s.join("2001")
+	s.home.AwaitSeen("SUBSCRIBE", 1)
+	control.act("press")
+	invite := s.home.Expect("INVITE")
+	control.act("release")
+	invite.Reply(500, rig.Content{})
+	control.cutOff(true)
+	control.cutOff(false)
+}
+
 func TestAProvisionalAnswerKeepsTheGroupFromBeingCutOff(t *testing.T) {
 	t.Parallel()
 	s := atPeer(t, rig.Site{}, "")

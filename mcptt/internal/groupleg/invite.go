@@ -49,6 +49,8 @@ func (l *Leg) followCall(now time.Time) {
 		l.invite(now, "")
 	case l.reach.rejoin != "":
 		l.invite(now, l.reach.rejoin)
+	case due(now, l.reach.forgiveAt):
+		l.heal()
 	}
 }
 
@@ -176,6 +178,9 @@ func (l *Leg) setupFailed(now time.Time, c *call, why mcptt.Ending) {
 		l.condition.callEnded(c)
 		l.reach.backOff(now)
 		l.cutOff(why, silent)
+		if !isFinal(why) {
+			l.reach.forgiveAt = now.Add(forgiveTime)
+		}
 	}
 }
 

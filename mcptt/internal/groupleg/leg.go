@@ -40,6 +40,9 @@ type Site struct {
 	DB          *statedb.DB
 	Priority    mcptt.ResourcePriority
 	Log         *slog.Logger
+
+	loadConditions sync.Once
+	conditions     map[string][]byte
 }
 
 // Leg implements mcptt.Talkgroup.
@@ -164,7 +167,7 @@ func (l *Leg) reconcile(now time.Time) time.Time {
 	l.followCondition(now)
 	l.followCall(now)
 
-	next := []time.Time{l.reach.retryAt, l.condition.nextLook()}
+	next := []time.Time{l.reach.retryAt, l.reach.forgiveAt, l.condition.nextLook()}
 	if o := l.over; o != nil {
 		next = append(next, o.staleAt, o.askAgainAt)
 	}

@@ -15,6 +15,9 @@ const (
 	longestBackOff  = 30 * time.Second
 	// A call that lasted this long is no reason to back off.
 	soundCallTime = 2 * time.Second
+	// A quiet group has no call with which to show that a passing refusal has passed.
+	// While its home answers probes, it counts as whole again after this long.
+	forgiveTime = 5 * time.Second
 )
 
 // reach is whether the group's home hears us, and when to try it again.
@@ -24,8 +27,9 @@ type reach struct {
 	bySilence bool   // rather than by a refusal
 	rejoin    string // the session identity of a call that we have lost
 
-	wait    time.Duration
-	retryAt time.Time
+	wait      time.Duration
+	retryAt   time.Time
+	forgiveAt time.Time
 }
 
 func (r *reach) backOff(now time.Time) {
@@ -45,7 +49,7 @@ func (r *reach) callEnded(now, since time.Time) {
 
 func (l *Leg) cutOff(why mcptt.Ending, bySilence bool) {
 	was := l.reach
-	l.reach.cutOff, l.reach.bySilence = true, bySilence
+	l.reach.cutOff, l.reach.bySilence, l.reach.forgiveAt = true, bySilence, time.Time{}
 	if was.cutOff && was.bySilence == bySilence {
 		return
 	}
