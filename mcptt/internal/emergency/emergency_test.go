@@ -8,7 +8,7 @@ import (
 
 // state takes the numbers of annex G: MEPP, MEPC and MPEA.
 func state(numbers int) Private {
-	return Private{MEPP: Priority(numbers/100 - 1), MEPC: Call(numbers/10%10 - 1), MPEA: Alert(numbers%10 - 1)}
+	return Private{Machines: Machines{Priority(numbers/100 - 1), Call(numbers/10%10 - 1)}, MPEA: Alert(numbers%10 - 1)}
 }
 
 func TestMEPPMEPCAndMPEATransitions(t *testing.T) {
@@ -82,7 +82,7 @@ func TestMEPPMEPCAndMPEATransitions(t *testing.T) {
 	} {
 		got := state(row.from)
 		if events[row.event](&got); got != state(row.to) {
-			t.Errorf("%d, %s: got %d%d%d, want %d", row.from, row.event, got.MEPP+1, got.MEPC+1, got.MPEA+1, row.to)
+			t.Errorf("%d, %s: got %d%d%d, want %d", row.from, row.event, got.Priority+1, got.Call+1, got.MPEA+1, row.to)
 		}
 	}
 }
@@ -90,7 +90,7 @@ func TestMEPPMEPCAndMPEATransitions(t *testing.T) {
 func TestCallHasEmergencyPriorityFromConfirmationUntilCancelIsAccepted(t *testing.T) {
 	t.Parallel()
 	for priority, want := range map[Priority]bool{NoEmergency: false, ConfirmPending: false, InProgress: true, CancelPending: true} {
-		if got := (&Private{MEPP: priority}).Active(); got != want {
+		if got := (&Machines{Priority: priority}).Active(); got != want {
 			t.Errorf("MEPP %d: active is %t", priority+1, got)
 		}
 	}
