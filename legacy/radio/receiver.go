@@ -1,0 +1,148 @@
+package radio
+
+import (
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+)
+
+// A talker who has vanished is taken to be back if voice comes within this time.
+const fade = 3 * time.Second
+
+// signal is one talker's keying of the link, which may or may not prove to be an over.
+type signal struct {
+	over
+	heard   time.Time // last
+	length  int       // in frames
+	partial []byte    // less than a frame
+
+	admitted bool // the turns have it
+	doubled  bool // some of it came while we transmitted
+	follows  bool // it began soon after a short over of our own
+	stuck    bool
+}
+
+// receiver decides which signals from the radios are overs, and when they end.
+type receiver struct {
+	ChannelOptions
+	turns *turns
+	own   *transmission
+	loop  loopGuard
+
+	signal     *signal // nil while the link is quiet
+	vanished   Talker
+	vanishedAt time.Time
+}
+
+func (r *receiver) key(now time.Time, talker Talker) {
+	s := r.signal
+	switch {
+	case s == nil || s.ID != talker.ID:
+	case s.Emergency || !talker.Emergency:
+		return
+	case s.admitted && !s.dropped && !s.stuck:
+		r.turns.upgrade(&s.over, talker)
+		return
+	}
+	r.unkey(now)
+	r.signal = &signal{over: over{Talker: talker, began: now}, heard: now, follows: !r.Duplex && r.own.invitesBlip(now)}
+	r.consider(now)
+}
+
+func (r *receiver) voice(now time.Time, data []byte) {
+	if len(data) == 0 {
+		return
+	}
+	if r.signal == nil {
+		if now.Sub(r.vanishedAt) > fade {
+			r.vanished = Talker{}
+		}
+		r.key(now, r.vanished)
+	}
+	s, size := r.signal, frameSize(r.Codec)
+	s.heard = now
+	for data = append(s.partial, data...); len(data) >= size; data = data[size:] {
+		r.frame(now, data[:size])
+	}
+	s.partial = data
+	r.consider(now)
+}
+
+func (r *receiver) frame(now time.Time, data []byte) {
+	s := r.signal
+	switch {
+	case s.stuck:
+	case !s.admitted && r.own.on:
+		s.doubled, s.began, s.length, s.held = true, now, 0, nil
+	default:
+		s.length++
+		r.turns.talk(&s.over, decode(r.Codec, data))
+	}
+}
+
+// consider admits the signal once it can be neither an echo nor a blip. It keeps
+// what it has held until then, so that a quick reply has its first words.
+func (r *receiver) consider(now time.Time) {
+	s := r.signal
+	deaf := r.own.on || now.Sub(r.own.ended) < r.DeafTime
+	suspect := deaf || s.follows && s.length < r.loop.proof()
+	if !s.admitted && !s.stuck && (r.Duplex || s.Emergency || !suspect) {
+		s.admitted = true
+		r.turns.add(now, &s.over)
+	}
+}
+
+func (r *receiver) unkey(now time.Time) {
+	s := r.signal
+	r.vanished = Talker{}
+	if s == nil {
+		return
+	}
+	if len(s.partial) > 0 {
+		r.frame(now, s.partial)
+	}
+	r.signal = nil
+	switch {
+	case s.admitted:
+		r.loop.note(s.follows, s.length)
+		r.turns.end(&s.over)
+	case s.doubled:
+		r.Host.Count(legacy.CountOversDropped)
+	case s.follows && r.loop.proof() > 0 && s.heard.Sub(r.own.ended) >= r.DeafTime:
+		r.lockOut("the link answers each of our overs with a short one: raise deaf_time")
+	}
+}
+
+func (r *receiver) advance(now time.Time) {
+	s := r.signal
+	switch {
+	case s == nil:
+	case reached(now, s.heard.Add(r.HangTime)):
+		r.unkey(now)
+		r.vanished, r.vanishedAt = s.Talker, now
+	case reached(now, r.stuckAt()):
+		s.stuck = true
+		r.turns.end(&s.over)
+		r.turns.tellRadio()
+		r.lockOut("its transmitter has been keyed for longer than longest_over")
+	}
+}
+
+func (r *receiver) lockOut(reason string) {
+	r.Host.Count(legacy.CountLockouts)
+	r.Host.Log().Warn("radio locked out", "group", r.Group, "reason", reason)
+}
+
+func (r *receiver) stuckAt() time.Time {
+	if s := r.signal; s.admitted && !s.stuck && !s.Emergency && r.LongestOver > 0 {
+		return s.began.Add(r.LongestOver)
+	}
+	return time.Time{}
+}
+
+func (r *receiver) deadline() time.Time {
+	if r.signal == nil {
+		return time.Time{}
+	}
+	return earliest(r.signal.heard.Add(r.HangTime), r.stuckAt())
+}
