@@ -1,0 +1,226 @@
+package brew
+
+import (
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/acelp"
+	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
+)
+
+// stage is how far a bridged call has come on the radio's side.
+type stage int
+
+const (
+	stageCalling  stage = iota // the setup request has had no answer
+	stageAccepted              // by us
+	stageAnswered              // our connect request awaits its confirm
+	stageConnected
+	stageEnded
+)
+
+// bridgedCall is a private call between a radio and the gateway. It implements legacy.Leg.
+type bridgedCall struct {
+	hub              *hub
+	encoder, decoder *acelp.Stream
+	// connected is closed at stageConnected. Until then the encoder keeps what a talker says.
+	connected chan struct{}
+
+	// The hub's.
+	call      legacy.Call
+	peer      *peer
+	setup     wire.Message
+	fromRadio bool
+	stage     stage
+	deadline  time.Time
+	simplex   simplex
+}
+
+// newBridgedCall returns nil if there are too many.
+func (h *hub) newBridgedCall(setup wire.Message) *bridgedCall {
+	if int(h.bridged.Add(1)) > room(mostBridged, isEmergency(setup)) {
+		h.bridged.Add(-1)
+		return nil
+	}
+	c := &bridgedCall{hub: h, setup: setup, connected: make(chan struct{}), deadline: time.Now().Add(ringLimit)}
+	c.encoder = h.encoders.NewStream(acelp.StreamOptions{Paced: true, Output: func(frames []byte) { h.post(func() { c.transmit(frames) }) }})
+	c.decoder = h.decoders.NewStream(acelp.StreamOptions{Output: c.talk})
+	if setup.Duplex == 0 {
+		c.encoder.HoldUntil(c.connected)
+	}
+	return c
+}
+
+func (h *hub) bridgeFrom(p *peer, setup wire.Message, callee string) (cause wire.Cause, refused bool) {
+	c := h.newBridgedCall(setup)
+	if c == nil {
+		return wire.CauseCongestion, true
+	}
+	request := legacy.Request{
+		From: numberOf(setup.Source), To: []string{callee}, Answer: legacy.AnswerManual,
+		Emergency: isEmergency(setup), Duplex: setup.Duplex != 0,
+	}
+	if setup.Method == wire.MethodDirect {
+		request.Answer = legacy.AnswerAuto
+	}
+	call, err := h.host.Call(request, c)
+	if err != nil {
+		h.host.Log().Info("a radio's call was refused", "from", request.From, "to", callee, "error", err)
+		c.forget()
+		return refusalCause(err), true
+	}
+	c.call, c.peer, c.fromRadio, h.calls[setup.ID] = call, p, true, c
+	return 0, false
+}
+
+func (h *hub) Offer(offer legacy.Offer, call legacy.Call) legacy.Leg {
+	setup := h.introduce(wire.Message{Kind: wire.SetupRequest, ID: newID()}, offer.From, offer.Emergency)
+	setup.Destination, _ = identity(offer.To.ID) // Answers has read it
+	if !offer.Automatic {
+		setup.Method = wire.MethodRing
+	}
+	if !offer.Floor {
+		setup.Duplex = 1
+	}
+	h.offering.RLock()
+	defer h.offering.RUnlock()
+	if h.ctx.Err() != nil {
+		return nil
+	}
+	c := h.newBridgedCall(setup)
+	if c == nil {
+		return nil
+	}
+	h.post(func() { c.ring(call) })
+	return c
+}
+
+func (c *bridgedCall) ring(call legacy.Call) {
+	c.call, c.peer = call, c.hub.peerOf(c.setup.Destination)
+	if c.peer == nil {
+		c.forget()
+		call.Abandon()
+		return
+	}
+	c.hub.calls[c.setup.ID] = c
+	c.peer.send(c.setup)
+}
+
+func (c *bridgedCall) involves(p *peer) bool { return p == c.peer }
+
+func (c *bridgedCall) send(m wire.Message) {
+	m.ID = c.setup.ID
+	c.peer.send(m)
+}
+
+func (c *bridgedCall) receive(_ *peer, m wire.Message) {
+	switch m.Kind {
+	case wire.SetupReject, wire.Release:
+		c.forget()
+		leave(c.call, gatewayCause(m.Cause))
+	case wire.ConnectRequest:
+		if !c.fromRadio && c.stage == stageCalling {
+			c.answered(m)
+		}
+	case wire.ConnectConfirm, wire.SimplexGranted, wire.SimplexIdle, wire.Voice:
+		if c.stage == stageAnswered { // a caller who talks has no need to confirm
+			c.connect()
+		}
+		if c.stage == stageConnected {
+			c.listen(m)
+		}
+	}
+}
+
+// answered cannot take a radio that lowers a duplex call to simplex: nothing would say whose turn it is.
+func (c *bridgedCall) answered(m wire.Message) {
+	if c.setup.Duplex != 0 && m.Duplex == 0 {
+		c.abort(wire.CauseUnavailable)
+		return
+	}
+	if c.setup.Method == wire.MethodRing && c.call.Answer() != nil {
+		return // another has taken it, and Ended is on its way
+	}
+	c.send(wire.Message{Kind: wire.ConnectConfirm})
+	c.connect()
+}
+
+func (c *bridgedCall) connect() {
+	c.stage, c.deadline = stageConnected, callDeadline(c.setup)
+	close(c.connected)
+}
+
+// progress follows the gateway's side of the call.
+func (c *bridgedCall) progress(event legacy.Event) {
+	if c.stage == stageEnded {
+		return
+	}
+	switch event := event.(type) {
+	case legacy.Ringing:
+		if c.accept() {
+			c.send(wire.Message{Kind: wire.Alerting})
+		}
+	case legacy.Connected:
+		c.gatewayConnected(event.Floor)
+	case legacy.Floor:
+		if event.State == legacy.FloorDenied || event.State == legacy.FloorRevoked {
+			c.refuseTalker()
+		}
+	case legacy.Ended:
+		c.release(brewCause(event.Cause))
+	}
+}
+
+// accept waits for news of the callee, so that a call that fails at once gets a reject.
+func (c *bridgedCall) accept() bool {
+	if c.fromRadio && c.stage == stageCalling {
+		c.stage = stageAccepted
+		c.send(wire.Message{Kind: wire.SetupAccept})
+	}
+	return c.stage == stageAccepted
+}
+
+func (c *bridgedCall) gatewayConnected(floor bool) {
+	if c.fromRadio && floor {
+		c.setup.Duplex = 0
+	}
+	switch {
+	case floor != (c.setup.Duplex == 0):
+		c.abort(wire.CauseUnavailable)
+	case c.accept():
+		answer := c.setup
+		answer.Kind = wire.ConnectRequest
+		c.send(answer)
+		c.stage, c.deadline = stageAnswered, time.Now().Add(confirmLimit)
+	}
+}
+
+func (c *bridgedCall) advance(now time.Time) {
+	if reached(now, c.deadline) {
+		c.abort(wire.CauseExpired)
+	} else {
+		c.endSilentOvers(now)
+	}
+}
+
+func (c *bridgedCall) abort(cause wire.Cause) {
+	c.release(cause)
+	leave(c.call, gatewayCause(cause))
+}
+
+func (c *bridgedCall) release(cause wire.Cause) {
+	kind := wire.Release
+	if c.fromRadio && c.stage == stageCalling {
+		kind = wire.SetupReject
+	}
+	c.send(wire.Message{Kind: kind, Cause: cause})
+	c.forget()
+}
+
+func (c *bridgedCall) forget() {
+	c.stage = stageEnded
+	c.encoder.Close()
+	c.decoder.Close()
+	c.hub.bridged.Add(-1)
+	delete(c.hub.calls, c.setup.ID)
+}

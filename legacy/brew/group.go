@@ -1,0 +1,220 @@
+package brew
+
+import (
+	"slices"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/acelp"
+	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
+	"github.com/crosspatch-iwf/crosspatch/legacy/radio"
+	"github.com/crosspatch-iwf/crosspatch/media"
+)
+
+const (
+	// mostHeld messages of a station's over wait while the gateway's is still going out. Past that the oldest go.
+	mostHeld = 16
+	// mostRefused overs are remembered, so that a repeat of one does not begin it in mid-word.
+	mostRefused = 16
+)
+
+// group is one talkgroup. It follows at most one over from the radios, and one toward them.
+type group struct {
+	*hub
+	gssi             uint32
+	channel          *radio.Channel
+	encoder, decoder *acelp.Stream
+
+	in      *radioOver
+	paused  *radioOver // the last over, if it fell silent without an end: it may go on
+	out     *gatewayOver
+	refused []wire.ID
+}
+
+// radioOver is an over that comes from a peer.
+type radioOver struct {
+	broadcast // to the other stations
+	heard     time.Time
+	held      []wire.Message
+}
+
+func (h *hub) openGroups() error {
+	for _, number := range h.Groups {
+		g := &group{hub: h}
+		g.gssi, _ = identity(number) // it was checked with the settings
+		g.encoder = h.encoders.NewStream(acelp.StreamOptions{Paced: true, Output: func(frames []byte) { h.post(func() { g.transmit(frames) }) }})
+		channel, err := radio.Open(radio.ChannelOptions{Host: h.host, Group: number, Codec: media.PCM8, Transmitter: transmitter{g}, Options: h.radio})
+		if err != nil {
+			return err
+		}
+		g.channel, g.decoder = channel, h.decoders.NewStream(acelp.StreamOptions{Output: channel.Voice})
+		h.groups[g.gssi] = g
+	}
+	return nil
+}
+
+func (h *hub) InGroup(number string) bool { return slices.Contains(h.Groups, number) }
+
+func (h *hub) groupTX(p *peer, tx wire.Message) {
+	if g := h.groups[tx.Destination]; g != nil && tx.Service == 0 {
+		g.key(p, tx)
+	} else {
+		h.host.Count(countFiltered)
+	}
+}
+
+func (g *group) key(p *peer, tx wire.Message) {
+	switch in := g.in; {
+	case g.out != nil && g.out.tx.ID == tx.ID: // our own, sent back
+	case in != nil && in.from == p && in.tx.ID == tx.ID:
+		g.repeat(tx)
+	case slices.Contains(g.refused, tx.ID) && !isEmergency(tx):
+		g.tellIdle(p, tx.ID, wire.CauseBusy)
+	case in == nil:
+		g.begin(p, tx)
+	case in.from == p && in.tx.Source == tx.Source: // the end of their last over was lost
+		g.endIn(wire.CauseUnspecified)
+		g.begin(p, tx)
+	case isEmergency(tx) && !isEmergency(in.tx):
+		g.refuseIn(wire.CausePreempted)
+		g.begin(p, tx)
+	default:
+		g.host.Count(legacy.CountOversDropped)
+		g.refuse(p, tx.ID, wire.CauseBusy)
+	}
+}
+
+func isEmergency(m wire.Message) bool { return m.Priority >= wire.EmergencyPriority }
+
+func (g *group) begin(p *peer, tx wire.Message) {
+	g.paused = nil
+	g.in = &radioOver{broadcast: broadcast{group: g, from: p, tx: tx}, heard: time.Now()}
+	if g.out != nil && !g.out.idleAt.IsZero() {
+		g.endOut() // a reply need not wait for the tail
+	}
+	g.keyChannel(tx)
+	g.relay()
+}
+
+// repeat follows a change of talker, or an over that becomes an emergency.
+func (g *group) repeat(tx wire.Message) {
+	in := g.in
+	changed := tx.Source != in.tx.Source
+	if !changed && tx.Priority <= in.tx.Priority {
+		return
+	}
+	if changed {
+		g.decoder.EndOver()
+		in.held = nil
+	}
+	in.heard = time.Now()
+	in.retitle(tx)
+	g.keyChannel(tx)
+}
+
+// keyChannel passes priorities 1 to 14 on as they are. For 0, which is none, and for an emergency, the link's own stands.
+func (g *group) keyChannel(tx wire.Message) {
+	talker := radio.Talker{ID: numberOf(tx.Source), Emergency: isEmergency(tx)}
+	if !talker.Emergency {
+		talker.Priority = tx.Priority
+	}
+	if !g.ListenOnly {
+		g.decoder.Then(func() { g.channel.Key(talker) })
+	}
+}
+
+// receive reports whether a message is of one of the group's overs.
+func (g *group) receive(p *peer, m wire.Message) bool {
+	// FreeTetra ends the over of a talker who has dropped with a release.
+	ends := m.Kind == wire.GroupIdle || m.Kind == wire.Release
+	switch {
+	case g.in != nil && g.in.from == p && g.in.tx.ID == m.ID:
+		if ends {
+			g.endIn(m.Cause)
+		} else if m.Kind == wire.Voice {
+			g.voice(m)
+		}
+	case g.out != nil && g.out.tx.ID == m.ID:
+		if ends && !g.isCore() {
+			g.host.Log().Info("the core has refused our over", "group", g.gssi, "cause", m.Cause)
+			g.out = nil
+		}
+	case m.Kind == wire.Voice && g.in == nil && g.paused != nil && g.paused.from == p && g.paused.tx.ID == m.ID:
+		g.begin(p, g.paused.tx)
+		g.voice(m)
+	default:
+		return slices.Contains(g.refused, m.ID)
+	}
+	return true
+}
+
+func (g *group) voice(m wire.Message) {
+	frames := m.Frames()
+	if frames == nil {
+		g.host.Count(legacy.CountMalformed)
+		return
+	}
+	if !g.ListenOnly {
+		g.decoder.Write(frames)
+	}
+	in := g.in
+	in.heard, in.held = time.Now(), append(in.held[max(0, len(in.held)+1-mostHeld):], m)
+	g.relay()
+}
+
+// relay sends a station's over to the others, untouched, unless they are hearing the gateway's.
+func (g *group) relay() {
+	if in := g.in; in != nil && g.out == nil {
+		in.send(in.held...)
+		in.held = nil
+	}
+}
+
+func (g *group) endIn(cause wire.Cause) {
+	g.in.end(cause)
+	g.in = nil
+	g.decoder.EndOver()
+	g.decoder.Then(g.channel.Unkey)
+}
+
+func (g *group) refuseIn(cause wire.Cause) {
+	if in := g.in; in != nil {
+		g.endIn(cause)
+		g.refuse(in.from, in.tx.ID, cause)
+	}
+}
+
+func (g *group) refuse(p *peer, id wire.ID, cause wire.Cause) {
+	g.refused = append(g.refused[max(0, len(g.refused)+1-mostRefused):], id)
+	g.tellIdle(p, id, cause)
+}
+
+// tellIdle is the only floor reply that Brew has, and only a core may give it.
+func (g *group) tellIdle(p *peer, id wire.ID, cause wire.Cause) {
+	if g.isCore() {
+		p.send(wire.Message{Kind: wire.GroupIdle, ID: id, Cause: cause})
+	}
+}
+
+func (g *group) drop(p *peer) {
+	if g.in != nil && g.in.from == p {
+		g.endIn(wire.CauseUnreachable)
+	}
+}
+
+func (g *group) advance(now time.Time) {
+	if g.in != nil && now.Sub(g.in.heard) >= g.radio.HangTime {
+		g.paused = g.in
+		g.endIn(wire.CauseExpired)
+	}
+	if g.out != nil && reached(now, g.out.idleAt) {
+		g.endOut()
+		g.relay()
+	}
+}
+
+func (g *group) close() {
+	g.channel.Close()
+	g.refuseIn(wire.CauseNetwork)
+	g.endOut()
+}
