@@ -112,7 +112,8 @@ func (s *sender) name(now time.Time) {
 		open.talker, open.named, open.idle = s.talker, true, time.Time{}
 	case !open.idle.IsZero():
 		open.closed = true
-		if early := open.takeSince(open.idle); len(early) > 0 {
+		overtaking := min(now.Sub(open.idle), idleWait)
+		if early := open.takeSince(now.Add(-overtaking)); len(early) > 0 {
 			s.begin(now).frames = early
 		}
 	case open.talker != s.talker:

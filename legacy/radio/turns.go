@@ -14,9 +14,11 @@ const (
 	hold = 3 * time.Second
 	// longestWait is how long an over waits for the one before it to go out, and how much of it is kept.
 	longestWait = 5 * time.Second
+	// emergencyWait is how long an emergency waits for the last words of an ordinary over.
+	emergencyWait = 500 * time.Millisecond
 	// When more overs than this wait, the newest is refused.
 	mostOversWaiting = 8
-	// A press that is queued is told so again within this time of any other news of the floor.
+	// The gateway follows one piece of news of the floor with the next within this time.
 	reminderTime = 100 * time.Millisecond
 )
 
@@ -82,7 +84,7 @@ func (t *turns) end(o *over) {
 
 func (t *turns) floor(now time.Time, state legacy.FloorState) {
 	o := t.current
-	if o == nil {
+	if o == nil || o.dropped && state != legacy.FloorIdle && state != legacy.FloorTaken {
 		return
 	}
 	switch state {
@@ -91,20 +93,19 @@ func (t *turns) floor(now time.Time, state legacy.FloorState) {
 	case legacy.FloorQueued:
 		o.queued, o.goneAt = true, time.Time{}
 	case legacy.FloorDenied, legacy.FloorRevoked:
-		t.withdraw()
-		o.goneAt = now.Add(reminderTime) // news of who has the floor may have come first
+		t.withdraw(now)
 	case legacy.FloorIdle, legacy.FloorTaken:
 		if o.dropped || o.ended && o.granted {
 			o.goneAt = now
 		} else if o.ended {
-			o.goneAt = now.Add(reminderTime)
+			o.goneAt = now.Add(reminderTime) // unless it turns out to be queued still
 		}
 	}
 }
 
 func (t *turns) advance(now time.Time) {
 	if reached(now, t.withdrawalTime()) {
-		t.withdraw()
+		t.withdraw(now)
 	}
 	if t.current != nil && reached(now, t.current.goneAt) {
 		t.current = nil
@@ -112,19 +113,15 @@ func (t *turns) advance(now time.Time) {
 	for len(t.waiting) > 0 && (t.current == nil || reached(now, t.patienceEnds())) {
 		next := t.waiting[0]
 		t.waiting = slices.Delete(t.waiting, 0, 1)
-		if t.current == nil || t.current.dropped {
+		if t.current == nil {
 			t.begin(next)
-			continue
+		} else {
+			t.refuse(next)
 		}
-		if !t.current.Emergency {
-			t.withdraw()
-		}
-		t.refuse(next)
 	}
 }
 
 func (t *turns) begin(o *over) {
-	t.current = nil
 	if !t.press(o) {
 		return
 	}
@@ -146,11 +143,10 @@ func (t *turns) press(o *over) bool {
 	return err == nil
 }
 
-func (t *turns) withdraw() {
-	if !t.current.dropped {
-		t.member.Drop()
-		t.refuse(t.current)
-	}
+func (t *turns) withdraw(now time.Time) {
+	t.member.Drop()
+	t.refuse(t.current)
+	t.current.goneAt = now.Add(reminderTime) // at the latest
 }
 
 func (t *turns) refuse(o *over) {
@@ -167,23 +163,26 @@ func (t *turns) tellRadio() {
 	t.toneOwed = t.BusyTone
 }
 
-// withdrawalTime is when an over that is queued is given up: when no more of it can
-// be held, or at once if it keeps an emergency waiting.
+// withdrawalTime is when an ordinary over is given up: when it is queued and no more
+// of it can be held, or when it keeps an emergency waiting.
 func (t *turns) withdrawalTime() time.Time {
 	o := t.current
+	urgent := slices.IndexFunc(t.waiting, func(later *over) bool { return later.Emergency })
 	switch {
-	case o == nil || !o.queued || o.dropped || o.Emergency:
-		return time.Time{}
-	case slices.ContainsFunc(t.waiting, func(later *over) bool { return later.Emergency }):
+	case o == nil || o.dropped || o.Emergency:
+	case urgent >= 0 && o.queued:
 		return o.began
+	case urgent >= 0:
+		return t.waiting[urgent].began.Add(emergencyWait)
+	case o.queued:
+		return o.began.Add(hold)
 	}
-	return o.began.Add(hold)
+	return time.Time{}
 }
 
-// patienceEnds is when the next over has waited too long. An emergency never has,
-// unless all that it waits for is word that a dropped over has gone.
+// patienceEnds is when the next over has waited too long. An emergency never has.
 func (t *turns) patienceEnds() time.Time {
-	if len(t.waiting) == 0 || t.waiting[0].Emergency && !t.current.dropped {
+	if len(t.waiting) == 0 || t.waiting[0].Emergency {
 		return time.Time{}
 	}
 	return t.waiting[0].began.Add(longestWait)

@@ -1,0 +1,205 @@
+package radio
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/legacy"
+)
+
+func TestVoiceOfAnyLengthIsCutIntoFramesWithItsGain(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, func(o *Options) { o.GainIn = 20 })
+	for range 5 {
+		b.receiver.voice(b.clock, pcm(100)[:192])
+	}
+	b.receiver.voice(b.clock, append(pcm(9000), pcm(100)[:10]...))
+	b.unkey()
+	b.asked("press() 1000*3 32767 1000 release")
+}
+
+func TestTheFloorIsFreedWhenATalkerVanishes(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	for _, next := range []struct {
+		after  time.Duration
+		talker string
+	}{{0, "1"}, {time.Second, "1"}, {4 * time.Second, ""}} {
+		if b.wait(next.after); next.after == 0 {
+			b.key(Talker{ID: "1"})
+		}
+		b.say(1000, 5)
+		b.wait(379 * ms)
+		b.asked("press(" + next.talker + ") 1000*5")
+		b.wait(ms)
+		b.asked("release")
+		b.floor(legacy.FloorGranted, legacy.FloorIdle)
+	}
+	b.rests()
+}
+
+func TestARefusedOverIsDroppedToItsEndAndThenGetsTheBusyTone(t *testing.T) {
+	t.Parallel()
+	for _, refusal := range []legacy.FloorState{legacy.FloorDenied, legacy.FloorRevoked} {
+		for tone, want := range map[bool]string{false: "", true: "key() unkey"} {
+			b := newBench(t, func(o *Options) { o.BusyTone = tone })
+			b.say(1000, 5)
+			b.floor(refusal, legacy.FloorIdle)
+			b.say(1000, 100)
+			b.aired("refused")
+			b.unkey()
+			b.rests()
+			b.aired(want)
+			same(t, "a tone", len(b.sent) > 0 && !b.sent[0].silent(), tone)
+			b.say(2000, 2)
+			b.asked("press() 1000*5 drop press() 2000*2")
+			same(t, "dropped", b.counts[legacy.CountOversDropped], 1)
+		}
+	}
+}
+
+func TestAnOverStillQueuedAfterThreeSecondsIsWithdrawnUnlessAnEmergency(t *testing.T) {
+	t.Parallel()
+	for emergency, want := range map[bool]string{false: "press(1) 1000*150 drop", true: "press(1!) 1000*400 release"} {
+		b := newBench(t, nil)
+		b.key(Talker{ID: "1", Emergency: emergency})
+		b.floor(legacy.FloorQueued)
+		b.say(1000, 400)
+		b.unkey()
+		b.asked(want)
+	}
+}
+
+func TestAChangeOfTalkerWaitsForTheLastAndKeepsItsFirstWords(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	b.key(Talker{ID: "1"})
+	b.say(1000, 5)
+	b.key(Talker{ID: "1"})
+	b.key(Talker{ID: "2"})
+	b.say(2000, 10)
+	b.floor(legacy.FloorQueued, legacy.FloorTaken, legacy.FloorQueued)
+	b.say(2000, 10)
+	b.key(Talker{ID: "3"})
+	b.floor(legacy.FloorGranted)
+	b.say(3000, 5)
+	b.asked("press(1) 1000*5 release")
+	b.floor(legacy.FloorIdle)
+	b.asked("press(2) 2000*20 release")
+	b.floor(legacy.FloorGranted, legacy.FloorIdle)
+	b.say(3000, 5)
+	b.asked("press(3) 3000*10")
+}
+
+func TestAnEmergencyIsHeldUpByNoOtherOverOfItsLink(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	b.key(Talker{ID: "1"})
+	b.floor(legacy.FloorQueued)
+	b.key(Talker{ID: "2"})
+	b.key(Talker{ID: "3", Emergency: true})
+	b.say(3000, 2)
+	b.floor(legacy.FloorTaken)
+	b.asked("press(1) release drop press(3!) 3000*2")
+	b.aired("")
+}
+
+func TestOnlyAnEmergencyDisplacesAnOverThatGetsNoAnswer(t *testing.T) {
+	t.Parallel()
+	for emergency, want := range map[bool]string{false: "press(1) release", true: "press(1) release drop press(2!) 2000*300"} {
+		b := newBench(t, nil)
+		b.key(Talker{ID: "1"})
+		b.key(Talker{ID: "2", Emergency: emergency})
+		b.say(2000, 300)
+		b.asked(want)
+		same(t, "dropped", b.counts[legacy.CountOversDropped], 1)
+	}
+}
+
+func TestAnOverThatBecomesAnEmergencyAsksAgainEvenIfRefused(t *testing.T) {
+	t.Parallel()
+	for state, want := range map[legacy.FloorState]string{
+		legacy.FloorGranted: "press(1) press(1!) 1000*10", legacy.FloorDenied: "press(1) drop press(1!) 1000*10",
+	} {
+		b := newBench(t, nil)
+		b.key(Talker{ID: "1"})
+		b.floor(state)
+		b.key(Talker{ID: "1", Emergency: true})
+		b.say(1000, 10)
+		b.asked(want)
+	}
+}
+
+func TestAStuckTransmitterIsLockedOutUntilItUnkeys(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, func(o *Options) { o.LongestOver = 2 * time.Second })
+	b.say(1000, 200)
+	b.floor(legacy.FloorGranted, legacy.FloorIdle)
+	b.say(1000, 500)
+	b.asked("press() 1000*100 release")
+	same(t, "lockouts", b.counts[legacy.CountLockouts], 1)
+	b.unkey()
+	b.say(2000, 2)
+	b.asked("press() 2000*2")
+}
+
+func TestAnEchoIsNotAnOverButAReplyThatOutlastsTheDeafTimeIsHeardWhole(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	b.taken("9")
+	b.hear(9000, 10)
+	b.say(1000, 5)
+	b.unkey()
+	b.transmit(5)
+	b.say(2000, 14)
+	b.unkey()
+	b.asked("")
+	b.transmit(5)
+	b.wait(100 * ms)
+	b.say(3000, 20)
+	b.asked("press() 3000*20")
+}
+
+func TestOnADuplexLinkARadioMayKeyWhileWeTransmit(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, func(o *Options) { o.Duplex = true })
+	b.taken("9")
+	b.hear(9000, 10)
+	b.say(1000, 5)
+	b.asked("press() 1000*5")
+}
+
+func TestARunOfLateBlipsIsBrokenAndRealSpeechStillPasses(t *testing.T) {
+	t.Parallel()
+	for frames, rounds := range map[int]int{5: 4, 125: 12} {
+		b := newBench(t, nil)
+		answer := func(length int) {
+			b.member.calls = nil
+			b.transmit(frames)
+			b.wait(2 * time.Second)
+			b.say(1000, length)
+			b.unkey()
+			b.floor(legacy.FloorGranted, legacy.FloorIdle)
+		}
+		for range rounds + 3 {
+			answer(frames)
+		}
+		same(t, "overs", b.counts[legacy.CountOversIn], rounds)
+		same(t, "lockouts", b.counts[legacy.CountLockouts], 3)
+		for _, length := range []int{160, 5} {
+			answer(length)
+			b.asked(fmt.Sprintf("press() 1000*%d release", length))
+		}
+	}
+}
+
+func TestARecordersFeedIsNeitherHeardNorToldSo(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, func(o *Options) { o.BusyTone = true })
+	b.member.refusal = legacy.ErrForbidden
+	b.say(1000, 5)
+	b.rests()
+	b.asked("press()")
+	b.aired("")
+}
