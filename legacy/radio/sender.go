@@ -28,13 +28,15 @@ const (
 type speech struct {
 	playout
 	talker    legacy.Party
-	named     bool
 	emergency bool
 
 	began, heard time.Time
 	idle         time.Time // when the floor became so, or zero
 	closed       bool      // what comes now is another's
 }
+
+// isNamed is false also while the floor is known to be taken only from the voice itself.
+func (s *speech) isNamed() bool { return s.talker != legacy.Party{} }
 
 // isOver reports whether all of it has been played, and no more is expected.
 func (s *speech) isOver(now time.Time) bool {
@@ -47,8 +49,8 @@ func (s *speech) isOver(now time.Time) bool {
 type sender struct {
 	ChannelOptions
 
-	talker           legacy.Party
-	taken, emergency bool
+	talker    legacy.Party
+	emergency bool
 
 	speeches []*speech // oldest first
 	tone     []sound   // goes ahead of speech, which waits for it
@@ -68,7 +70,7 @@ func (s *sender) open() *speech {
 }
 
 func (s *sender) begin(now time.Time) *speech {
-	next := &speech{talker: s.talker, named: s.taken, emergency: s.emergency, began: now, heard: now}
+	next := &speech{talker: s.talker, emergency: s.emergency, began: now, heard: now}
 	next.slack = framesIn(s.LeadIn)
 	s.speeches = append(s.speeches, next)
 	return next
@@ -92,10 +94,10 @@ func (s *sender) hear(now time.Time, heard sound) {
 func (s *sender) floor(now time.Time, floor legacy.Floor) {
 	switch floor.State {
 	case legacy.FloorTaken:
-		s.talker, s.taken = floor.Talker, true
+		s.talker = floor.Talker
 		s.name(now)
 	case legacy.FloorIdle, legacy.FloorGranted:
-		s.talker, s.taken = legacy.Party{}, false
+		s.talker = legacy.Party{}
 		if open := s.open(); open != nil && open.idle.IsZero() {
 			open.idle = now
 		}
@@ -108,8 +110,8 @@ func (s *sender) name(now time.Time) {
 	open := s.open()
 	switch {
 	case open == nil:
-	case !open.named && open != s.onAir:
-		open.talker, open.named, open.idle = s.talker, true, time.Time{}
+	case !open.isNamed() && open != s.onAir:
+		open.talker, open.idle = s.talker, time.Time{}
 	case !open.idle.IsZero():
 		open.closed = true
 		overtaking := min(now.Sub(open.idle), idleWait)
@@ -163,7 +165,7 @@ func (s *sender) key(now time.Time) bool {
 	case len(s.speeches) > 0:
 		first := s.speeches[0]
 		wait := max(0, cushion-s.LeadIn)
-		if !first.named {
+		if !first.isNamed() {
 			wait = nameWait
 		}
 		if s.due = first.began.Add(wait); now.Before(s.due) {

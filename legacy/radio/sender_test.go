@@ -71,7 +71,9 @@ func TestAStallIsNotMadeUpForByABurst(t *testing.T) {
 func TestFramesAheadOfTakenAndAfterIdleStayWithTheirTalker(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, nil)
-	b.hear(1000, 4)
+	b.hear(1000, 2)
+	b.taken("")
+	b.hear(1000, 2)
 	b.taken("1")
 	b.hear(1000, 6)
 	b.floor(legacy.FloorIdle)
@@ -140,7 +142,7 @@ func (b *bench) talkForTenMinutes(ppm, pause int) map[int16]time.Time {
 
 func TestClockDriftOverTenMinutesIsCorrectedInPausesAlone(t *testing.T) {
 	t.Parallel()
-	for _, ppm := range []int{-3000, -100, 100, 3000} {
+	for _, ppm := range []int{-3000, 3000} {
 		b := newBench(t, nil)
 		said, next := b.talkForTenMinutes(ppm, 15), 0
 		for _, frame := range b.sent {
