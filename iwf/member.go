@@ -211,11 +211,25 @@ func (m *member) ChangeEmergency(change legacy.EmergencyChange, done func(error)
 		wanted.Condition = mcptt.ConditionImminentPeril
 	}
 	leg := m.group.leg
-	leg.ChangeCondition(wanted, func(err error) {
-		done(legacyError(err))
-		if change.Alert || named.OriginatedBy != "" {
-			leg.Alert(mcptt.AlertRequest{By: user, On: change.On, OriginatedBy: named.OriginatedBy}, func(bool, error) {})
+	if !change.Alert && named.OriginatedBy == "" {
+		leg.ChangeCondition(wanted, func(err error) { done(legacyError(err)) })
+		return
+	}
+	var (
+		refusal error
+		waiting atomic.Int32
+	)
+	waiting.Store(2)
+	finish := func() {
+		if waiting.Add(-1) == 0 {
+			done(legacyError(refusal))
 		}
+	}
+	// The alert is asked for first, in the order of the requests, and is on disk before the answer.
+	leg.Alert(mcptt.AlertRequest{By: user, On: change.On, OriginatedBy: named.OriginatedBy}, func(bool, error) { finish() })
+	leg.ChangeCondition(wanted, func(err error) {
+		refusal = err
+		finish()
 	})
 }
 

@@ -45,10 +45,29 @@ func serverOptions(d directory) server.Options {
 			SPK: sharedKey(peer.SPK), SPKCSID: peer.SPKCSID, TalkerIDs: peer.TalkerIDs,
 		})
 	}
+	options.HighestPriority = highestPriority(site)
 	for _, group := range site.Groups {
 		options.Groups = append(options.Groups, mcpttGroup(d, group))
 	}
 	return options
+}
+
+func highestPriority(site *config.Site) (highest uint8) {
+	consider := func(user config.Settings) {
+		if site.HomedHere(user.MCPTTID) {
+			highest = max(highest, user.Priority)
+		}
+	}
+	for _, user := range site.Users {
+		consider(user.Settings)
+	}
+	for _, block := range site.Ranges {
+		consider(block.Settings)
+	}
+	for _, link := range site.Links {
+		highest = max(highest, link.Priority)
+	}
+	return highest
 }
 
 func mcpttGroup(d directory, group config.Group) mcptt.Group {

@@ -211,7 +211,15 @@ func (g *talkgroup) onCondition(event mcptt.ConditionChanged) {
 	peril := event.Condition == mcptt.ConditionImminentPeril || !on && g.condition.ImminentPeril
 	g.condition = legacy.Emergency{On: on, ImminentPeril: peril, By: g.party(event.By)}
 	g.tellAll(g.condition)
-	g.promoteTalkers()
+	if on {
+		g.promoteTalkers()
+		return
+	}
+	// A button that is stuck must not hold the group for ever, but an open alert keeps its rank.
+	g.floor.Demote(time.Now(), func(seat arbiter.Seat) bool {
+		m := g.members[seat]
+		return m != nil && g.openAlertOf(m.speaker.ID) >= 0
+	})
 }
 
 // onAlert tells each link that has the group, whether or not it has joined.
@@ -221,7 +229,7 @@ func (g *talkgroup) onAlert(event mcptt.Alert) {
 		Location: (*legacy.Location)(event.Location), By: g.party(event.By),
 		Delivery: legacy.Delivery(event.Delivery), Text: event.Text,
 	}
-	known := slices.IndexFunc(g.alerts, func(open legacy.Alert) bool { return event.From.ID.Equal(mcptt.ID(open.From.MCPTTID)) })
+	known := g.openAlertOf(event.From.ID)
 	switch {
 	case known < 0 && alert.On:
 		g.alerts = append(g.alerts, alert)
@@ -236,11 +244,16 @@ func (g *talkgroup) onAlert(event mcptt.Alert) {
 	g.promoteTalkers()
 }
 
+// openAlertOf returns an index in g.alerts, or -1.
+func (g *talkgroup) openAlertOf(user mcptt.ID) int {
+	return slices.IndexFunc(g.alerts, func(open legacy.Alert) bool { return user.Equal(mcptt.ID(open.From.MCPTTID)) })
+}
+
 // promoteTalkers lets a member who was waiting for the floor pre-empt, once it is in emergency.
 func (g *talkgroup) promoteTalkers() {
 	g.floor.Promote(time.Now(), func(seat arbiter.Seat) bool {
 		m := g.members[seat]
-		return m != nil && g.inEmergency(m)
+		return m != nil && g.inEmergency(m) && (g.condition.On || g.openAlertOf(m.speaker.ID) >= 0)
 	})
 }
 

@@ -53,3 +53,11 @@ func failure(ref json.RawMessage, err error) answer {
 	}
 	return a
 }
+
+// outcome is the answer to a request that returns nothing but its error.
+func outcome(ref json.RawMessage, err error) answer {
+	if err != nil {
+		return failure(ref, err)
+	}
+	return answer{Type: "ok", Ref: ref}
+}

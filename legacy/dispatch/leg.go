@@ -46,6 +46,8 @@ func (c *console) forget(l *leg) {
 	delete(c.legs, l.number)
 }
 
+func (l *leg) inGroup() bool { return l != nil && l.group != "" }
+
 func (l *leg) Codec() media.Codec { return l.console.codec }
 
 func (l *leg) Notify(event legacy.Event) {

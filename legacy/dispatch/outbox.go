@@ -31,6 +31,8 @@ type outbox struct {
 	frames   int // how much of the queue is voice
 	reserved int // where the answer to the request in hand goes, or -1
 	closed   bool
+	holds    int // answers that alert and emergency events must wait for
+	held     []message
 }
 
 func newOutbox() *outbox { return &outbox{ready: make(chan struct{}, 1), reserved: -1} }
@@ -47,10 +49,34 @@ func (o *outbox) event(value any) {
 	next := text(value)
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if len(o.queue)-o.frames >= mostQueuedEvents {
+	if len(o.queue)-o.frames+len(o.held) >= mostQueuedEvents {
 		o.closeLocked(websocket.CloseTryAgainLater, "the console does not read")
 	}
-	o.post(next)
+	if event, ok := value.(object); ok && o.holds > 0 && !o.closed && (event["type"] == "alert" || event["type"] == "emergency") {
+		o.held = append(o.held, next)
+	} else {
+		o.post(next)
+	}
+}
+
+// holdEmergencies keeps alert and emergency events back until releaseEmergencies,
+// which a group's leg lets take 2 s at most.
+func (o *outbox) holdEmergencies() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.holds++
+}
+
+func (o *outbox) releaseEmergencies(first answer) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.post(text(first))
+	if o.holds--; o.holds == 0 {
+		for _, next := range o.held {
+			o.post(next)
+		}
+		o.held = nil
+	}
 }
 
 func (o *outbox) voice(data []byte) {

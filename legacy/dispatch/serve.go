@@ -44,13 +44,14 @@ func (c *console) serveRequest(message []byte) {
 
 // answerLater returns the function that answers for a handler which returns errLater.
 func (c *console) answerLater(r request) func(error) {
-	return func(err error) {
-		if err != nil {
-			c.outbox.event(failure(r.Ref, err))
-		} else {
-			c.outbox.event(answer{Type: "ok", Ref: r.Ref})
-		}
-	}
+	return func(err error) { c.outbox.event(outcome(r.Ref, err)) }
+}
+
+// answerAheadOfEvents is answerLater for a request with two effects, of which the
+// quicker would otherwise be told before the answer.
+func (c *console) answerAheadOfEvents(r request) func(error) {
+	c.outbox.holdEmergencies()
+	return func(err error) { c.outbox.releaseEmergencies(outcome(r.Ref, err)) }
 }
 
 func (c *console) dispatch(r request, ok *answer) error {
@@ -173,7 +174,11 @@ func (c *console) emergency(r request) error {
 	}
 	change := legacy.EmergencyChange{On: *r.On, ImminentPeril: r.Imminent, Alert: r.Alert, OriginatedBy: string(r.OriginatedBy)}
 	return c.onCall(r, func(call legacy.Call) error {
-		call.ChangeEmergency(change, c.answerLater(r))
+		if c.leg(*r.Call).inGroup() && (change.Alert || change.OriginatedBy != "") {
+			call.ChangeEmergency(change, c.answerAheadOfEvents(r))
+		} else {
+			call.ChangeEmergency(change, c.answerLater(r))
+		}
 		return errLater
 	})
 }

@@ -69,6 +69,7 @@ func (s *Server) wireGroups(options Options) {
 	site := &groupleg.Site{
 		Stack: s.stack, Routes: s.routes, Watches: g.watches, Ports: options.Ports, Users: options.Users,
 		InEmergency: s.inEmergency, Alerts: g.alerts, DB: s.db, Priority: options.Priority, DTX: options.DTX, Log: s.log,
+		HighestPriority: options.HighestPriority,
 	}
 	g.legs = map[mcptt.ID]*groupleg.Leg{}
 	for _, group := range options.Groups {

@@ -47,6 +47,8 @@ type Options struct {
 	StateFile string
 
 	Groups []mcptt.Group // optional
+	// HighestPriority is the highest floor priority of any user homed here.
+	HighestPriority uint8
 	// GroupListener is asked once for each of Groups. Its listeners are told events until Close returns.
 	GroupListener func(mcptt.ID) mcptt.GroupListener
 

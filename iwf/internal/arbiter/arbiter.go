@@ -154,6 +154,25 @@ func (a *Arbiter) Promote(now time.Time, inEmergency func(Seat) bool) {
 	}
 }
 
+// Demote takes the emergency's rank from each press whose member is no longer in
+// one. Such a talker asks the floor server again, as anybody would.
+func (a *Arbiter) Demote(now time.Time, stillInEmergency func(Seat) bool) {
+	defer a.settle(now)
+	for _, t := range slices.Clone(a.queue) {
+		if press := t.Press; press.Emergency && !stillInEmergency(press.Seat) {
+			press.Emergency = false
+			a.enqueue(press)
+		}
+	}
+	if t := a.talker; t != nil && t.Emergency && !t.spoken && !stillInEmergency(t.Seat) {
+		if t.Emergency = false; !t.granted.IsZero() {
+			t.granted = now
+		}
+		t.confirmed, t.waiting = false, false
+		a.request(t)
+	}
+}
+
 // repeat answers a talker who presses again before the over has ended. One who is
 // now in emergency asks the floor server again as such.
 func (a *Arbiter) repeat(press Press) {

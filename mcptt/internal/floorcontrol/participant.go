@@ -161,6 +161,14 @@ func (p *Participant) Identify(time.Time) Step {
 	return p.flush()
 }
 
+// Lower makes the request that stands one of at most this priority, from its next
+// sending on, and reports whether that changes it. An implicit request has the highest.
+func (p *Participant) Lower(priority uint8) bool {
+	was := p.priority
+	p.priority = min(was, priority)
+	return p.priority != was
+}
+
 // Release gives up the floor or the request for it, if there is either.
 func (p *Participant) Release(now time.Time) Step {
 	p.pressWaiting = false

@@ -37,10 +37,11 @@ func (a *alert) message() signal.Call {
 func (g *group) notify(request *sipua.Message, said signal.Call) error {
 	info := said.Info
 	from, _, err := g.identify(request, info)
+	_, listed := g.Users.User(from.ID)
 	switch {
 	case err != nil:
 		return err
-	case !request.FromSelf && !g.isRemoteMember(from.ID) && !g.comesThroughMember(request):
+	case !request.FromSelf && !g.isRemoteMember(from.ID) && (listed || !g.comesThroughMember(request)):
 		return signal.NotAMember.Ending()
 	case info.Alert == body.True:
 		return g.raiseAlert(from, said)

@@ -1,6 +1,7 @@
 package groupleg
 
 import (
+	"math"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
@@ -20,8 +21,8 @@ func (l *Leg) Accept(session *sipua.Session, request *sipua.Message, invite sign
 
 func (l *Leg) accept(session *sipua.Session, request *sipua.Message, invite signal.Call) error {
 	// An emergency is shown even if we cannot carry its call.
-	l.Alerts.Note(l.group.ID, invite)
-	l.onIndicators(invite)
+	l.noteAlert(invite)
+	l.onInvitation(invite)
 
 	// A home that holds an affiliation for each of our users invites each. But if
 	// it invites the same one again, it has lost the leg that we have.
@@ -40,7 +41,7 @@ func (l *Leg) accept(session *sipua.Session, request *sipua.Message, invite sign
 		return signal.Refuse(488, "a group call needs floor control")
 	}
 	now := time.Now()
-	c, err := l.openCall(now)
+	c, err := l.openCall(now, math.MaxUint8)
 	if err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package groupleg
 
 import (
-	"math"
 	"sync/atomic"
 	"time"
 
@@ -36,14 +35,15 @@ type call struct {
 	modifies  *change // what our re-INVITE asks for
 
 	// Of our INVITE.
-	responded atomic.Bool
-	opener    *over   // whose implicit request it made
-	carries   *change // the condition that it declares
-	rejoins   bool
+	responded   atomic.Bool
+	opener      *over   // whose implicit request it made
+	carries     *change // the condition that it declares
+	rejoins     bool
+	prioritised bool // for a condition that we believe to stand
 }
 
 // openCall's error is the Ending to refuse the call with.
-func (l *Leg) openCall(now time.Time) (*call, error) {
+func (l *Leg) openCall(now time.Time, ceiling uint8) (*call, error) {
 	c := &call{since: now, member: l.Routes.Gateway, senders: l.keys.NewSenders(), in: l.keys.NewReceiver()}
 	var err error
 	// The stream has a key from its first packet on, whoever talks.
@@ -51,7 +51,7 @@ func (l *Leg) openCall(now time.Time) (*call, error) {
 		return nil, signal.KeyMissing(err)
 	}
 	c.media, err = participant.Open(participant.Options{
-		Ports: l.Ports, Peer: l.road.Peer, Floor: true, Ceiling: math.MaxUint8, Hear: l.listener.Hear, Log: l.log,
+		Ports: l.Ports, Peer: l.road.Peer, Floor: true, Ceiling: ceiling, Hear: l.listener.Hear, Log: l.log,
 		Urgent: true, DTX: l.DTX, // a group has one leg, and may need it for an emergency at any time
 	})
 	return c, err
@@ -122,6 +122,7 @@ func (l *Leg) onSIP(event sipua.Event) {
 		l.onRequest(event)
 	case sipua.Modified:
 		if !event.Refresh {
+			l.onRefusal(event.Message)
 			l.onChangeAnswered(now, c.modifies, refusalOf(event.Message))
 		}
 	}
@@ -150,9 +151,9 @@ func (l *Leg) onRequest(request sipua.Requested) {
 		return
 	}
 	l.call.media.Start(l.call.out, l.call.in)
-	request.Respond(200, signal.Call{}.Content(l.identity(), sdp))
 	if request.Method != "INFO" {
-		l.Alerts.Note(l.group.ID, said)
+		l.noteAlert(said)
 	}
+	request.Respond(200, signal.Call{}.Content(l.identity(), sdp))
 	l.onIndicators(said)
 }

@@ -34,7 +34,9 @@ type change struct {
 	mcptt.ConditionChange
 	done      func(error) // nil once called, or if nobody waits
 	decideAt  time.Time
-	hasEffect bool // here
+	hasEffect bool     // here
+	wasSent   bool     // the home may have heard of it
+	declarer  mcptt.ID // whose condition a cancel ends
 }
 
 func (c *change) answer(err error) {
@@ -101,12 +103,14 @@ func (l *Leg) declareFor(talker mcptt.ID) {
 
 func (l *Leg) authorise(wanted *change) error {
 	user, _ := l.Users.User(wanted.By)
-	switch c := &l.condition; {
+	c := &l.condition
+	stands := wanted.Condition == c.shown || c.declarerOf(wanted.Condition) != ""
+	switch {
 	case wanted.On && !user.May.Emergency:
 		return signal.MayNotRaiseEmergency()
-	case wanted.On && wanted.Condition < c.shown:
+	case wanted.On && wanted.Condition < c.shown, wanted.On && c.toDeclare() != nil && wanted.Condition < c.owed.Condition:
 		return signal.Refuse(403, "the group is in emergency, which overrides imminent peril")
-	case !wanted.On && wanted.Condition == c.shown && !c.by.ID.Equal(wanted.By) && !user.May.CancelOthersEmergency:
+	case !wanted.On && stands && !c.declarerOf(wanted.Condition).Equal(wanted.By) && !user.May.CancelOthersEmergency:
 		return signal.MayNotCancelEmergency()
 	}
 	return nil
@@ -159,12 +163,34 @@ func (l *Leg) take(now time.Time, asked *change) {
 		asked.answer(err)
 		return
 	}
-	if !asked.On && asked.Condition != l.condition.shown && l.condition.toDeclare() == nil {
+	c := &l.condition
+	declared := c.toDeclare()
+	undoes := !asked.On && declared != nil && declared.Condition == asked.Condition
+	switch {
+	case !asked.On && !undoes && asked.Condition != c.shown: // there is nothing to cancel but the user's own state
 		l.noteUser(asked)
 		asked.answer(nil)
-		return
+	case undoes && !declared.wasSent && !c.agreed.Of(asked.Condition).Active(): // the home never heard of it
+		declared.answer(mcptt.ErrNotNow)
+		c.owed = nil
+		l.takeEffect(asked)
+	case !asked.On && declared != nil && !undoes: // the graver one that is under way overrides it anyway
+		asked.answer(mcptt.ErrNotNow)
+	default:
+		asked.declarer = c.declarerOf(asked.Condition)
+		l.owe(now, asked)
 	}
-	l.owe(now, asked)
+}
+
+// declarerOf returns whose condition it is, if it stands or is being declared.
+func (c *condition) declarerOf(condition mcptt.Condition) mcptt.ID {
+	if condition == c.shown {
+		return c.by.ID
+	}
+	if declared := c.toDeclare(); declared != nil && declared.Condition == condition {
+		return declared.By
+	}
+	return ""
 }
 
 // describeChange adds a change's indicators (TS 24.379 6.2.8.1). Alerts go by MESSAGE
@@ -183,7 +209,7 @@ func (l *Leg) describeChange(said *signal.Call, wanted *change) {
 	} else if said.Info.Emergency = body.FlagOf(wanted.On); wanted.On {
 		said.Info.Alert = body.False
 	}
-	l.condition.sent = wanted
+	l.condition.sent, wanted.wasSent = wanted, true
 }
 
 // cancelByMessage ends a condition that has outlived its call (TS 24.379 10.1.6).
@@ -196,43 +222,12 @@ func (l *Leg) cancelByMessage(wanted *change) {
 	psi := l.Routes.ParticipatingPSI
 	go func() {
 		defer abort()
-		err := l.road.Message(ctx, l.Stack, psi, said.Content(signal.ServiceHeader(psi), nil))
-		l.do(func() { l.onChangeAnswered(time.Now(), wanted, err) })
+		response, err := l.road.Exchange(ctx, l.Stack, psi, said.Content(signal.ServiceHeader(psi), nil))
+		l.do(func() {
+			l.onRefusal(response)
+			l.onChangeAnswered(time.Now(), wanted, err)
+		})
 	}()
-}
-
-// onChangeAnswered takes the home's answer to a change, if the request carried one.
-func (l *Leg) onChangeAnswered(now time.Time, asked *change, refusal error) {
-	c := &l.condition
-	if asked == nil || asked != c.sent {
-		return
-	}
-	c.sent = nil
-	if refusal == nil {
-		c.agreed.Accepted(asked.Condition)
-	} else {
-		c.agreed.Of(asked.Condition).Refused()
-	}
-	switch {
-	case asked != c.owed: // a later change has replaced it
-	case refusal == nil:
-		c.owed = nil
-		l.takeEffect(asked)
-	case !isFinal(signal.AsEnding(refusal)):
-		c.retryAt = now.Add(changeRetryTime)
-		l.takeEffect(asked)
-	case !asked.On && !c.agreed.Of(asked.Condition).Active(): // the home never had it, so it is ours to end
-		c.owed = nil
-		l.takeEffect(asked)
-	default:
-		c.owed = nil
-		l.log.Warn("the group's home refused a change of condition", "by", asked.By, "on", asked.On, "cause", refusal)
-		asked.answer(refusal)
-		if !asked.On { // an emergency that we have shown stays shown, but a cancel is undone
-			l.show(max(c.shown, c.agreed.Condition()), c.by)
-		}
-	}
-	l.saveCondition()
 }
 
 // takeEffect makes a change true for our own users.
@@ -255,22 +250,6 @@ func (l *Leg) takeEffect(wanted *change) {
 func (l *Leg) noteUser(wanted *change) {
 	if wanted.Condition == mcptt.ConditionEmergency {
 		l.InEmergency.Set(wanted.By, wanted.On)
-	}
-}
-
-// onIndicators takes what the home says of the condition. It cannot cancel what it has not yet heard of.
-func (l *Leg) onIndicators(said signal.Call) {
-	c, info := &l.condition, said.Info
-	if info.Emergency == body.Absent && info.ImminentPeril == body.Absent {
-		return
-	}
-	c.agreed.Received(info)
-	shown := c.agreed.Condition()
-	if declared := c.toDeclare(); declared != nil && declared.hasEffect {
-		shown = max(shown, declared.Condition)
-	}
-	if shown != c.shown {
-		l.show(shown, mcptt.Party{ID: info.CallingUser, Alias: info.FunctionalAlias})
 	}
 }
 

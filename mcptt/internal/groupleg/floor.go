@@ -102,7 +102,7 @@ func (l *Leg) startFloor(now time.Time) {
 	l.apply(now, c.floor.Start(now, opening))
 	if o == nil || !o.asked {
 		l.apply(now, c.floor.Release(now))
-	} else if l.namesTalkers() {
+	} else if lowered := c.floor.Lower(o.priority()); lowered || l.namesTalkers() {
 		l.apply(now, c.floor.Identify(now))
 	}
 }

@@ -1,6 +1,7 @@
 package groupleg
 
 import (
+	"math"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
@@ -56,7 +57,12 @@ func (l *Leg) followCall(now time.Time) {
 
 // invite starts or joins the group's call, or with a session identity only rejoins it.
 func (l *Leg) invite(now time.Time, sessionIdentity string) {
-	c, err := l.openCall(now)
+	// An implicit request has the priority that the offer names, so a peer is offered no more than a user here may have.
+	ceiling := max(l.HighestPriority, 1)
+	if l.road.Peer == nil || l.condition.toDeclare() != nil {
+		ceiling = math.MaxUint8
+	}
+	c, err := l.openCall(now, ceiling)
 	if err != nil {
 		l.setupFailed(now, &call{}, signal.AsEnding(err))
 		return
@@ -90,8 +96,8 @@ func (l *Leg) describeCall(c *call) signal.Call {
 		}
 	}
 	// The home refuses the priority of a condition that it does not know of.
-	if agreed := l.condition.agreed.Condition(); agreed != mcptt.ConditionNormal {
-		described.Priority = l.Priority.Of(agreed)
+	if agreed := l.condition.agreed.Condition(); agreed != mcptt.ConditionNormal && !l.reach.doubtsCondition {
+		described.Priority, c.prioritised = l.Priority.Of(agreed), true
 	}
 	if c.carries = l.condition.toDeclare(); c.carries != nil {
 		user = c.carries.By
@@ -140,6 +146,7 @@ func (l *Leg) onSetupSIP(event sipua.Event) {
 		if ending, over := signal.WhileEarly(event, l.Routes.Domain); over {
 			l.setup = nil
 			c.close()
+			l.onRefusal(event.(sipua.Ended).Message)
 			l.setupFailed(now, c, ending)
 		}
 		return
@@ -156,6 +163,10 @@ func (l *Leg) onSetupSIP(event sipua.Event) {
 	}
 	// One who joins a running call does not make it a broadcast.
 	c.broadcast = c.broadcast && signal.Outcome(accepted.Message).Warning != int(signal.SessionExists)
+	if l.reach.doubtsCondition && c.carries == nil {
+		l.forgetAgreed()
+	}
+	l.reach.doubtsCondition = false
 	l.onChangeAnswered(now, c.carries, nil)
 	l.connect(now, c, accepted.Message)
 	if said, err := signal.ReadCall(accepted.Content); err == nil {
@@ -171,10 +182,13 @@ func (l *Leg) setupFailed(now time.Time, c *call, why mcptt.Ending) {
 	case c.carries != nil && isFinal(why):
 		// Only the condition may have been refused. Whoever talks is tried again as a normal call.
 		l.onChangeAnswered(now, c.carries, why)
+	case c.prioritised && why.Status == 403: // the home may have forgotten the condition, so we try without its priority
+		l.reach.doubtsCondition = true
 	case c.rejoins && isFinal(why): // the call is over
 		l.reach.rejoin = ""
 		l.heal()
 	default:
+		l.reach.doubtsCondition = false
 		l.condition.callEnded(c)
 		l.reach.backOff(now)
 		l.cutOff(why, silent)

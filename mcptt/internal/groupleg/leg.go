@@ -38,8 +38,10 @@ type Site struct {
 	InEmergency *emergency.Users
 	Alerts      *alerts.Board
 	DB          *statedb.DB
-	Priority    mcptt.ResourcePriority
-	Log         *slog.Logger
+	// HighestPriority is the highest floor priority of any user here.
+	HighestPriority uint8
+	Priority        mcptt.ResourcePriority
+	Log             *slog.Logger
 
 	loadConditions sync.Once
 	conditions     map[string][]byte

@@ -24,8 +24,10 @@ const (
 type reach struct {
 	peer      peerwatch.State
 	cutOff    bool
-	bySilence bool   // rather than by a refusal
-	rejoin    string // the session identity of a call that we have lost
+	bySilence bool // rather than by a refusal
+	// doubtsCondition is set when the home has refused the priority of the condition that we know.
+	doubtsCondition bool
+	rejoin          string // the session identity of a call that we have lost
 
 	wait      time.Duration
 	retryAt   time.Time

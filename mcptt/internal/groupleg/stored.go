@@ -25,6 +25,7 @@ type storedChange struct {
 	Condition string   `json:"condition"`
 	On        bool     `json:"on"`
 	By        mcptt.ID `json:"by"`
+	Declarer  mcptt.ID `json:"declarer,omitempty"`
 }
 
 var conditionNames = []string{
@@ -39,7 +40,7 @@ func (l *Leg) saveCondition() {
 	c := &l.condition
 	stored := storedCondition{Condition: conditionNames[c.shown], By: c.by.ID, HereOnly: c.shown > c.agreed.Condition()}
 	if owed := c.owed; owed != nil && owed.hasEffect {
-		stored.Owed = &storedChange{Condition: conditionNames[owed.Condition], On: owed.On, By: owed.By}
+		stored.Owed = &storedChange{Condition: conditionNames[owed.Condition], On: owed.On, By: owed.By, Declarer: owed.declarer}
 	}
 	var value []byte
 	if c.shown != mcptt.ConditionNormal || stored.Owed != nil {
@@ -68,7 +69,7 @@ func (l *Leg) restoreCondition() {
 	agreed := shown
 	if owed := stored.Owed; owed != nil {
 		wanted := mcptt.ConditionChange{By: owed.By, Condition: conditionNamed(owed.Condition), On: owed.On}
-		l.owe(time.Now(), &change{ConditionChange: wanted, hasEffect: true})
+		l.owe(time.Now(), &change{ConditionChange: wanted, hasEffect: true, wasSent: true, declarer: owed.Declarer})
 		if agreed = wanted.Condition; owed.On {
 			agreed = mcptt.ConditionNormal
 		}

@@ -9,14 +9,20 @@ import (
 
 // Message sends a SIP MESSAGE along the road. It returns nil for a 2xx, and otherwise an Ending.
 func (r Road) Message(ctx context.Context, stack *sipua.Stack, from string, content sipua.Content) error {
+	_, err := r.Exchange(ctx, stack, from, content)
+	return err
+}
+
+// Exchange is Message that also returns the final response, if there was one.
+func (r Road) Exchange(ctx context.Context, stack *sipua.Stack, from string, content sipua.Content) (*sipua.Message, error) {
 	response, err := stack.Do(ctx, sipua.Request{Method: "MESSAGE", Targets: r.Targets, RequestURI: r.PSI, From: from, Content: content})
 	switch {
 	case err != nil && ctx.Err() != nil:
-		return signal.ShuttingDown()
+		return nil, signal.ShuttingDown()
 	case err != nil:
-		return signal.Silence(err)
+		return nil, signal.Silence(err)
 	case response.Status >= 300:
-		return signal.Outcome(response)
+		return response, signal.Outcome(response)
 	}
-	return nil
+	return response, nil
 }
