@@ -112,12 +112,12 @@ func (h *hub) tellAlert(alert legacy.Alert) {
 		if len(h.told) < mostAlerts {
 			h.told[key] = origin
 		}
-		h.sendStatus(key, wire.StatusEmergency, origin)
+		h.spreadStatus(key, wire.StatusEmergency, origin)
 	case !alert.On && wasTold:
 		delete(h.told, key)
 		maps.DeleteFunc(h.raised, func(_ uint32, open *radioAlert) bool { return open.as == key })
 		if h.cancelStatus != 0 {
-			h.sendStatus(key, h.cancelStatus, origin)
+			h.spreadStatus(key, h.cancelStatus, origin)
 		}
 	}
 }
@@ -135,11 +135,24 @@ func (h *hub) originOf(key alertKey, fromThisSide bool) *peer {
 	return nil
 }
 
-func (h *hub) sendStatus(key alertKey, status uint16, except *peer) {
-	header := h.introduce(wire.Message{Kind: wire.ShortTransfer, ID: newID(), Destination: key.gssi}, key.from, false)
-	for p := range h.peers {
-		if p != except && h.hears(p, key.gssi) {
-			p.Send(header.Encode(), wire.NewStatus(header.ID, status).Encode())
+// remind sends the alerts that were raised elsewhere while a peer did not hear a group.
+func (h *hub) remind(p *peer, gssi uint32) {
+	for key, origin := range h.told {
+		if key.gssi == gssi && origin == nil {
+			h.sendStatus(p, key, wire.StatusEmergency)
 		}
 	}
+}
+
+func (h *hub) spreadStatus(key alertKey, status uint16, except *peer) {
+	for p := range h.peers {
+		if p != except && h.hears(p, key.gssi) {
+			h.sendStatus(p, key, status)
+		}
+	}
+}
+
+func (h *hub) sendStatus(p *peer, key alertKey, status uint16) {
+	header := h.introduce(wire.Message{Kind: wire.ShortTransfer, ID: newID(), Destination: key.gssi}, key.from, false)
+	p.Send(header.Encode(), wire.NewStatus(header.ID, status).Encode())
 }

@@ -16,6 +16,8 @@ const (
 	mostHeld = 16
 	// mostRefused overs are remembered, so that a repeat of one does not begin it in mid-word.
 	mostRefused = 16
+	// An over whose voice has stopped for so long gives way to a reply.
+	lapse = 750 * time.Millisecond
 )
 
 // group is one talkgroup. It follows at most one over from the radios, and one toward them.
@@ -35,6 +37,7 @@ type group struct {
 type radioOver struct {
 	broadcast // to the other stations
 	heard     time.Time
+	spoke     bool
 	held      []wire.Message
 }
 
@@ -72,7 +75,7 @@ func (g *group) key(p *peer, tx wire.Message) {
 		g.tellIdle(p, tx.ID, wire.CauseBusy)
 	case in == nil:
 		g.begin(p, tx)
-	case in.from == p && in.tx.Source == tx.Source: // the end of their last over was lost
+	case in.from == p && in.tx.Source == tx.Source, in.spoke && time.Since(in.heard) > lapse: // its end was lost
 		g.endIn(wire.CauseUnspecified)
 		g.begin(p, tx)
 	case isEmergency(tx) && !isEmergency(in.tx):
@@ -158,7 +161,8 @@ func (g *group) voice(m wire.Message) {
 		g.decoder.Write(frames)
 	}
 	in := g.in
-	in.heard, in.held = time.Now(), append(in.held[max(0, len(in.held)+1-mostHeld):], m)
+	in.heard, in.spoke = time.Now(), true
+	in.held = append(in.held[max(0, len(in.held)+1-mostHeld):], m)
 	g.relay()
 }
 

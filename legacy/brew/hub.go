@@ -151,6 +151,11 @@ func (h *hub) welcome(p *peer) {
 	h.peers[p] = true
 	h.connected.Store(true)
 	h.announce(p, wire.Register)
+	for gssi := range h.groups {
+		if h.hears(p, gssi) {
+			h.remind(p, gssi)
+		}
+	}
 }
 
 func (h *hub) drop(p *peer) {

@@ -91,9 +91,13 @@ func (h *hub) subscriber(p *peer, m wire.Message) {
 	case wire.Affiliate:
 		known = h.radios.register(p, m.Source)
 		for _, gssi := range m.Groups {
-			if known != nil && h.groups[gssi] != nil {
-				known.join(gssi)
+			if known == nil || h.groups[gssi] == nil {
+				continue
 			}
+			if !h.hears(p, gssi) {
+				h.remind(p, gssi)
+			}
+			known.join(gssi)
 		}
 	}
 	// A station that a radio has left may say so after the next has registered it.

@@ -1,7 +1,6 @@
 package brew
 
 import (
-	"math"
 	"slices"
 	"time"
 
@@ -91,10 +90,7 @@ func (c *bridgedCall) beginRadioOver() {
 		return
 	}
 	if c.simplex.radio.IsZero() {
-		var press legacy.Press
-		if press.Priority = c.setup.Priority; isEmergency(c.setup) {
-			press.Priority = math.MaxUint8 // as high as the user may
-		}
+		press := legacy.Press{Priority: c.setup.Priority}
 		c.decoder.Then(func() { _ = c.call.Press(press) })
 	}
 	c.simplex.radio = time.Now()

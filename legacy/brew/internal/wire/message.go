@@ -105,11 +105,11 @@ type Circuit struct {
 
 // Limit returns how long the call may last, or 0 for ever.
 func (c Circuit) Limit() time.Duration {
-	seconds := [...]time.Duration{0, 30, 45, 60, 120, 180, 240, 300, 360, 480, 600, 720, 900, 1200, 1800}
+	seconds := [...]int{0, 30, 45, 60, 120, 180, 240, 300, 360, 480, 600, 720, 900, 1200, 1800}
 	if int(c.Timeout) >= len(seconds) {
 		return 0
 	}
-	return seconds[c.Timeout] * time.Second
+	return time.Duration(seconds[c.Timeout]) * time.Second
 }
 
 // Name is a talker's name. Programs disagree on what Coding means, so Text stays as it came.
