@@ -1,7 +1,7 @@
 # Each target installs the Debian packages that it needs and that are missing.
 CODECS  := libvo-amrwbenc0 libopencore-amrwb0
 RACE    := gcc libc6-dev
-JUDGES  := sip-tester tshark wireshark-common libxml2-utils ffmpeg espeak-ng libwolfssl-dev
+JUDGES  := sip-tester tshark wireshark-common libxml2-utils ffmpeg espeak-ng libwolfssl-dev baresip-core iproute2
 LINTER  := bin/golangci-lint-v2.15.0
 VERSION := $(shell git describe --tags --always --dirty 2>/dev/null)
 
