@@ -111,14 +111,14 @@ func TestABrewCoreRelaysOneTalkerAtATimeAndAnswersTheOthersWithGroupIdle(t *test
 
 func TestABrewEmergencyThatCutsInOnTheSameLinkIsShownUnderItsOwnTalker(t *testing.T) {
 	t.Parallel()
-	s := atPeer(t, withBrew(t, rig.Site{}, asCore), "")
-	radio, control, call := baseStation(t, s.Gateway, "bs1", "first", engine), s.join("2001"), s.home.Call(rig.Alice)
-	call.Signal(floor.Idle)
-	radio.key(brewID(), engine, 0) // the floor server leaves this unanswered
+	s := away(t, withBrew(t, rig.Site{}, asCore))
+	radio, control := baseStation(t, s.Gateway, "bs1", "first", engine), s.join("2001")
+	first := radio.key(brewID(), engine, 0) // it is still waiting for the peer when the emergency comes
+	radio.send(brewVoice, first, uint16(288), make([]byte, 36))
 	control.sees(object{"id": "1000001"})
 	radio.key(brewID(), ladder, 15)
-	control.sees(object{"id": "1000002"})
 	radio.expect(brewIdle, 9)
+	control.sees(object{"id": "1000002"})
 }
 
 func TestABrewCoreTellsARadioThatTheFloorWasDenied(t *testing.T) {
