@@ -88,7 +88,7 @@ func (e exercise) cancelCrossesAnswer() {
 
 func (e exercise) vanished() {
 	caller, callee := e.connect(legacy.Request{Talk: true})
-	caller.Abandon()
+	caller.Abandon(legacy.CauseUnreachable)
 	e.ends(caller, legacy.CauseNormal)
 	e.ends(callee, legacy.CauseNormal)
 }

@@ -106,7 +106,7 @@ func (r *trial) release(p *player) {
 
 func (r *trial) drop(p *player) {
 	p.seen.releasing()
-	p.call.Abandon()
+	p.call.Abandon(legacy.CauseUnreachable)
 	p.call, p.mark = nil, 0
 }
 

@@ -131,7 +131,7 @@ func (m *member) Hangup() {
 	m.group.touch(m)
 }
 
-func (m *member) Abandon() { m.Hangup() }
+func (m *member) Abandon(legacy.Cause) { m.Hangup() }
 
 func (m *member) Press(press legacy.Press) error {
 	if m.speakerFor == nil {

@@ -113,11 +113,11 @@ func (s *seat) Answer() error {
 	return nil
 }
 
-func (s *seat) Hangup()  { s.leave(true) }
-func (s *seat) Abandon() { s.leave(false) }
+func (s *seat) Hangup()                    { s.leave(true, legacy.CauseNormal) }
+func (s *seat) Abandon(cause legacy.Cause) { s.leave(false, cause) }
 
 // leave ends the call only when no other link still rings.
-func (s *seat) leave(onPurpose bool) {
+func (s *seat) leave(onPurpose bool, cause legacy.Cause) {
 	b := s.bridge
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -136,7 +136,7 @@ func (s *seat) leave(onPurpose bool) {
 	case onPurpose, b.declined && !s.holds():
 		b.call.Hangup()
 	default:
-		b.call.Abandon()
+		b.call.Abandon(mcptt.Cause(cause))
 	}
 }
 

@@ -138,16 +138,25 @@ func (g *talkgroup) followMembers() {
 			continue
 		}
 		if press := m.takePress(); press != nil {
-			m.speaker = m.speakerFor(*press)
-			g.floor.Press(now, arbiter.Press{
-				Seat: m.seat, Priority: min(press.Priority, m.speaker.Priority), Broadcast: press.Broadcast,
-				Emergency: press.Emergency && m.speaker.May.Emergency || g.inEmergency(m),
-			})
+			g.press(now, m, *press)
 		}
 		if m.isDone() {
 			m.reportLostSpeech(0)
 			g.floor.Done(now, m.seat)
 		}
+	}
+}
+
+func (g *talkgroup) press(now time.Time, m *member, press legacy.Press) {
+	last := legacy.Floor{State: legacy.FloorTaken, Talker: m.speaker.party}
+	m.speaker = m.speakerFor(press)
+	g.floor.Press(now, arbiter.Press{
+		Seat: m.seat, Priority: min(press.Priority, m.speaker.Priority), Broadcast: press.Broadcast,
+		Emergency: press.Emergency && m.speaker.May.Emergency || g.inEmergency(m),
+	})
+	// A link's radios share one seat, so the arbiter sees no change when one follows another.
+	if g.shown == last && m.speaker.party != last.Talker && g.voice.isHeard(m) {
+		floorOutput{g}.Show(arbiter.View{Local: m.seat})
 	}
 }
 

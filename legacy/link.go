@@ -58,8 +58,9 @@ type Call interface {
 	Answer() error
 	// Hangup declines, cancels or releases the call, or leaves the group. Ended follows.
 	Hangup()
-	// Abandon leaves the call because the link has lost its user.
-	Abandon()
+	// Abandon leaves the call because its user cannot have it, or has been lost. One who
+	// is still ringing for them is told the cause, unless an emergency goes on to the fallback.
+	Abandon(Cause)
 	// Press asks for the floor.
 	Press(Press) error
 	// Release gives the floor up, once the speech that is held has gone out.

@@ -53,8 +53,9 @@ type Call interface {
 	Answer()
 	// Hangup declines, cancels or releases the call, as its state demands.
 	Hangup()
-	// Abandon ends the call because nobody is there for the user any more.
-	Abandon()
+	// Abandon ends the call because the user cannot have it, or nobody is there for them
+	// any more. A call that is ringing is refused for that cause.
+	Abandon(Cause)
 	// Press asks for the floor, at no more than the user's highest priority.
 	Press(priority uint8)
 	// Release gives the floor up, once the speech that is held has gone out.

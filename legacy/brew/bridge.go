@@ -99,7 +99,7 @@ func (c *bridgedCall) ring(call legacy.Call) {
 	c.call, c.peer = call, c.hub.peerOf(c.setup.Destination)
 	if c.peer == nil {
 		c.forget()
-		call.Abandon()
+		call.Abandon(legacy.CauseUnreachable)
 		return
 	}
 	c.hub.calls[c.setup.ID] = c

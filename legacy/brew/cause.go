@@ -51,13 +51,13 @@ func gatewayCause(cause wire.Cause) legacy.Cause {
 	return legacy.CauseFailure
 }
 
-// leave ends the gateway's side of a call. It can be told only whether the user
-// ended it or was lost, and in that case an emergency call goes on to the fallback.
+// leave ends the gateway's side of a call. Unless the user chose that, an emergency
+// call goes on to the fallback.
 func leave(call legacy.Call, cause legacy.Cause) {
 	if cause == legacy.CauseNormal || cause == legacy.CauseDeclined {
 		call.Hangup()
 	} else {
-		call.Abandon()
+		call.Abandon(cause)
 	}
 }
 

@@ -127,7 +127,7 @@ func (c *console) leave() {
 	c.legs = nil
 	c.mu.Unlock()
 	for _, l := range legs {
-		l.call.Abandon()
+		l.call.Abandon(legacy.CauseUnreachable)
 	}
 }
 

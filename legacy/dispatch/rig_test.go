@@ -105,7 +105,7 @@ type call struct {
 }
 
 func (c call) Answer() error          { return c.note("answer") }
-func (c call) Abandon()               { _ = c.note("abandon") }
+func (c call) Abandon(legacy.Cause)   { _ = c.note("abandon") }
 func (c call) Release() error         { return c.note("release") }
 func (c call) Talk(frame media.Frame) { _ = c.note("talk %v %d", frame.Codec, len(frame.Data)) }
 

@@ -113,7 +113,7 @@ func TestBrewCallsEndWithTheirCausesBothWays(t *testing.T) {
 	radio.call(2002, 2001, 0, 0) // not one of the link's users
 	radio.expect(brewReject, 6)
 
-	for cause, ending := range map[byte]string{11: "declined", 3: "unreachable"} {
+	for cause, ending := range map[byte]string{11: "declined", 3: "unreachable", 2: "busy", 6: "forbidden", 8: "incompatible", 13: "no_answer"} {
 		caller := dial(desk, "2001", nil, "1000001")
 		radio.send(brewReject, radio.expect(brewSetup).id(), []byte{cause})
 		caller.ended(ending)

@@ -83,7 +83,7 @@ func (f *Function) callOnRequest(ctx context.Context, request mcptt.Message, res
 	watcher := &outcomeWatcher{report: func(success bool) { responding.Go(func() { respond(success) }) }}
 	call, run := f.Originate(ctx, mcptt.Request{From: request.To, To: []mcptt.ID{request.Callee}}, watcher)
 	if watcher.user = f.Users.Obey(request, call); watcher.user == nil {
-		call.Abandon()
+		call.Abandon(mcptt.CauseUnreachable)
 	}
 	run()
 }

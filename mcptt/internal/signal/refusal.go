@@ -24,6 +24,22 @@ func NoAnswer() mcptt.Ending { return Refuse(480, textNoAnswer) }
 // NobodyThere is the refusal for a user whom no console or link answers for.
 func NobodyThere() mcptt.Ending { return Refuse(480, "nobody is connected for this user") }
 
+// Unable is the refusal for a user whose console or link cannot take a call that has rung.
+func Unable(cause mcptt.Cause) mcptt.Ending {
+	switch cause {
+	case mcptt.CauseBusy:
+		return Refuse(486, "the radio is busy")
+	case mcptt.CauseNoAnswer:
+		return NoAnswer()
+	case mcptt.CauseForbidden:
+		return Refuse(403, "the radio system does not allow the call")
+	case mcptt.CauseIncompatible:
+		return Refuse(488, "the radio cannot take this kind of call")
+	default:
+		return NobodyThere()
+	}
+}
+
 // Silence is the ending of a request that no server answered.
 func Silence(reason error) mcptt.Ending {
 	return mcptt.Ending{Cause: mcptt.CauseUnreachable, Text: "the MCPTT server does not answer", Reason: reason}

@@ -99,10 +99,12 @@ func wake(signal chan<- struct{}) {
 	}
 }
 
-var (
-	errHungUp    = errors.New("the user hung up")
-	errAbandoned = errors.New("the console or link went away")
-)
+var errHungUp = errors.New("the user hung up")
+
+// abandonedError ends a call that its user cannot have.
+type abandonedError struct{ cause mcptt.Cause }
+
+func (abandonedError) Error() string { return "the console or link went away" }
 
 // Answer implements mcptt.Call.
 func (c *Call) Answer() { wake(c.answered) }
@@ -111,19 +113,19 @@ func (c *Call) Answer() { wake(c.answered) }
 func (c *Call) Hangup() { c.end(errHungUp) }
 
 // Abandon implements mcptt.Call.
-func (c *Call) Abandon() { c.end(errAbandoned) }
+func (c *Call) Abandon(cause mcptt.Cause) { c.end(abandonedError{cause}) }
 
 // endedHere says why the call's context ended, given what hanging up and being
 // abandoned mean in its present state.
-func (c *Call) endedHere(hungUp, abandoned mcptt.Ending) mcptt.Ending {
-	switch cause := context.Cause(c.ctx); {
-	case errors.Is(cause, errHungUp):
-		return hungUp
-	case errors.Is(cause, errAbandoned):
-		return abandoned
-	default:
-		return signal.ShuttingDown()
+func (c *Call) endedHere(hungUp mcptt.Ending, abandoned func(mcptt.Cause) mcptt.Ending) mcptt.Ending {
+	why := context.Cause(c.ctx)
+	if left, ok := errors.AsType[abandonedError](why); ok {
+		return abandoned(left.cause)
 	}
+	if errors.Is(why, errHungUp) {
+		return hungUp
+	}
+	return signal.ShuttingDown()
 }
 
 // Listen names who is told of the call. Terminate does this itself.

@@ -49,8 +49,9 @@ func (c *Call) run() mcptt.Ending {
 		}
 		select {
 		case <-c.ctx.Done():
-			normal := mcptt.Ending{Cause: mcptt.CauseNormal}
-			return c.endedHere(normal, mcptt.Ending{Cause: mcptt.CauseNormal, Text: errAbandoned.Error()})
+			return c.endedHere(mcptt.Ending{Cause: mcptt.CauseNormal}, func(mcptt.Cause) mcptt.Ending {
+				return mcptt.Ending{Cause: mcptt.CauseNormal, Text: abandonedError{}.Error()}
+			})
 		case event := <-c.session.Events():
 			if ended, over := event.(sipua.Ended); over {
 				return signal.Ending(ended)

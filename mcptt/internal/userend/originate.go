@@ -130,7 +130,7 @@ func (c *Call) awaitAnswer() (*sipua.Message, error) {
 
 func (c *Call) cancelled() mcptt.Ending {
 	cancelled := mcptt.Ending{Cause: mcptt.CauseCancelled}
-	return c.endedHere(cancelled, cancelled)
+	return c.endedHere(cancelled, func(mcptt.Cause) mcptt.Ending { return cancelled })
 }
 
 // acceptAnswer reads the 200.

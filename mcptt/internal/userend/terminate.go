@@ -121,7 +121,7 @@ func (c *Call) ring() error {
 		case <-limit.C:
 			return signal.NoAnswer()
 		case <-c.ctx.Done():
-			return c.endedHere(signal.UserDeclined.Ending(), signal.NobodyThere())
+			return c.endedHere(signal.UserDeclined.Ending(), signal.Unable)
 		case event := <-c.session.Events():
 			if ending, over := signal.WhileEarly(event, c.site.Host); over {
 				return ending
