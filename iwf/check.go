@@ -48,6 +48,7 @@ func shortcomings(site *config.Site, keys *kms.Ring, links []*radioLink) (warnin
 		warn("a group key is not used: %v", fault)
 	}
 	for _, link := range links {
+		warnings = append(warnings, link.warnings...)
 		if !link.driver.Capabilities().Emergency && !link.ListenOnly {
 			warn("link %q: %s carries no emergency flag, so a radio's emergency button does not cross it", link.Name, link.Type)
 		}

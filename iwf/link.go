@@ -24,7 +24,8 @@ const (
 // radioLink is one [[link]], and its state as the administrator sees it.
 type radioLink struct {
 	config.Link
-	driver legacy.Driver
+	driver   legacy.Driver
+	warnings []string
 
 	mu       sync.Mutex
 	up       bool
@@ -39,6 +40,7 @@ func readLinks(site *config.Site, protocols map[string]legacy.Protocol, keys *km
 		links  []*radioLink
 		faults []error
 	)
+	bound := listenersOf(site)
 	for _, configured := range site.Links {
 		link := &radioLink{reason: "it has not come up yet", since: time.Now(), counters: map[legacy.Counter]uint64{}}
 		var err error
@@ -49,7 +51,9 @@ func readLinks(site *config.Site, protocols map[string]legacy.Protocol, keys *km
 				own.Skip()
 				return
 			}
-			link.driver = protocol(legacy.Profile{Name: configured.Name, Groups: configured.Groups, ListenOnly: configured.ListenOnly}, own)
+			link.driver = protocol(legacy.Profile{
+				Name: configured.Name, Groups: configured.Groups, ListenOnly: configured.ListenOnly, MediaAddress: site.Media.Address,
+			}, linkSettings{own, configured.Name, &link.warnings, &bound})
 			if link.driver != nil {
 				checkLink(site, configured, link.driver.Capabilities(), keys, own)
 			}

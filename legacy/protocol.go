@@ -3,6 +3,7 @@ package legacy
 import (
 	"context"
 	"log/slog"
+	"net/netip"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/media"
@@ -19,6 +20,8 @@ type Profile struct {
 	Groups []string // the numbers of its talkgroups
 	// ListenOnly makes the link a feed for a recorder: nothing that comes from it is heard.
 	ListenOnly bool
+	// MediaAddress is that of the sockets from Host.Ports.
+	MediaAddress netip.Addr
 }
 
 // Settings are one link's own keys. A reader returns its fallback for a key that is
@@ -39,6 +42,10 @@ type Settings interface {
 	Dir() string
 	// Fault reports a wrong key. Say what to do about it.
 	Fault(key, format string, args ...any)
+	// Warn reports what is allowed, but will not work as one might expect.
+	Warn(format string, args ...any)
+	// Bind reports a fault if another part of the site listens there too. The network is "udp" or "tcp".
+	Bind(key, network string, address netip.AddrPort)
 }
 
 // Driver is one configured radio link.

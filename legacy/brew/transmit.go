@@ -6,6 +6,7 @@ import (
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
+	"github.com/crosspatch-iwf/crosspatch/legacy/radio"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
 
@@ -73,7 +74,7 @@ func (t transmitter) Unkey() {
 	t.inTurn(t.g.beginTail)
 }
 
-func (t transmitter) Refused() { t.g.post(func() { t.g.refuseIn(wire.CauseBusy) }) }
+func (t transmitter) Refused(radio.Talker) { t.g.post(func() { t.g.refuseIn(wire.CauseBusy) }) }
 
 func (t transmitter) inTurn(do func()) { t.g.encoder.Then(func() { t.g.post(do) }) }
 

@@ -39,8 +39,8 @@ type Transmitter interface {
 	// Send is called every 20 ms between Key and Unkey.
 	Send(frame media.Frame)
 	Unkey()
-	// Refused says that the radio's over was denied or revoked, for a link that can tell it so.
-	Refused()
+	// Refused says that a radio's over was denied or revoked, for a link that can tell it so.
+	Refused(Talker)
 }
 
 // ChannelOptions configure a Channel.

@@ -123,7 +123,7 @@ func (r *receiver) advance(now time.Time) {
 	case reached(now, r.stuckAt()):
 		s.stuck = true
 		r.turns.end(&s.over)
-		r.turns.tellRadio()
+		r.turns.tellRadio(s.Talker)
 		r.lockOut("its transmitter has been keyed for longer than longest_over")
 	}
 }

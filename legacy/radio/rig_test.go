@@ -37,8 +37,8 @@ func (h fakeHost) Enter(_ string, leg legacy.Leg) (legacy.Member, error) {
 	return &h.w.member, nil
 }
 
-func (w *world) Unkey()   { w.air = append(w.air, "unkey") }
-func (w *world) Refused() { w.air = append(w.air, "refused") }
+func (w *world) Unkey()         { w.air = append(w.air, "unkey") }
+func (w *world) Refused(Talker) { w.air = append(w.air, "refused") }
 
 func (w *world) Key(talker legacy.Party, emergency bool) {
 	w.air = append(w.air, "key"+label(talker.ID, emergency))

@@ -154,12 +154,12 @@ func (t *turns) refuse(o *over) {
 	t.Host.Count(legacy.CountOversDropped)
 	// A link would pass the refusal to whoever talks now, who may be another.
 	if !slices.ContainsFunc(t.waiting, func(later *over) bool { return later != o && !later.ended }) {
-		t.tellRadio()
+		t.tellRadio(o.Talker)
 	}
 }
 
-func (t *turns) tellRadio() {
-	t.Transmitter.Refused()
+func (t *turns) tellRadio(talker Talker) {
+	t.Transmitter.Refused(talker)
 	t.toneOwed = t.BusyTone
 }
 

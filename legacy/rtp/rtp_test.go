@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"net"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -24,7 +25,7 @@ func read(t *testing.T, lines string) (driver legacy.Driver, err error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, err = site.Links[0].Read(func(keys *config.LinkKeys) { driver = Protocol(legacy.Profile{Groups: []string{"100"}}, keys) })
+	_, err = site.Links[0].Read(func(keys *config.LinkKeys) { driver = Protocol(legacy.Profile{Groups: []string{"100"}}, alone{keys}) })
 	return driver, err
 }
 
@@ -93,3 +94,9 @@ func TestOnlyTheRemoteHostIsHeardAndItIsSentMarkedVoiceFromTheListeningPort(t *t
 		t.Errorf("got %x of class %d from %v: %v", packet[:n], class, from, err)
 	}
 }
+
+// alone is the settings of a link that shares its site with nothing.
+type alone struct{ *config.LinkKeys }
+
+func (alone) Warn(string, ...any)                 {}
+func (alone) Bind(string, string, netip.AddrPort) {}

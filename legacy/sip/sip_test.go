@@ -33,7 +33,7 @@ func read(t *testing.T, lines string) (d *driver, err error) {
 	t.Helper()
 	site := must(config.Load(roiptest.WriteSite(t, "type = 'sip'\n"+strings.ReplaceAll(lines, "; ", "\n"))))
 	profile := legacy.Profile{Name: site.Links[0].Name, Groups: []string{"100"}}
-	_, err = site.Links[0].Read(func(keys *config.LinkKeys) { d = Protocol(profile, keys).(*driver) })
+	_, err = site.Links[0].Read(func(keys *config.LinkKeys) { d = Protocol(profile, alone{keys}).(*driver) })
 	return d, err
 }
 
@@ -230,3 +230,9 @@ func TestAnIdleCallSendsRTCPAndCountsAStrangersRTP(t *testing.T) {
 		t.Errorf("the link is %+v", state)
 	}
 }
+
+// alone is the settings of a link that shares its site with nothing.
+type alone struct{ *config.LinkKeys }
+
+func (alone) Warn(string, ...any)                 {}
+func (alone) Bind(string, string, netip.AddrPort) {}

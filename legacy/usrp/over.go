@@ -61,7 +61,7 @@ func (t *transmitter) Send(frame media.Frame) { t.write(voicePacket(t.sequence, 
 func (t *transmitter) Unkey()                 { t.write(endPacket(t.sequence)) }
 
 // Refused does nothing, since USRP has no floor reply.
-func (t *transmitter) Refused() {}
+func (t *transmitter) Refused(radio.Talker) {}
 
 // write shows the link as down for as long as nothing can be sent. It goes on receiving.
 func (t *transmitter) write(datagram []byte) {

@@ -12,6 +12,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/legacy/radio"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
 
@@ -93,7 +94,7 @@ func (s *sender) connect(path Path) {
 func (s *sender) Key(legacy.Party, bool) {}
 
 // Refused does nothing, since RTP has no floor replies.
-func (s *sender) Refused() {}
+func (s *sender) Refused(radio.Talker) {}
 
 func (s *sender) Send(frame media.Frame) {
 	s.mu.Lock()
