@@ -106,6 +106,7 @@ type Counter string
 const (
 	CountForeign      Counter = "foreign_packets"   // from an address other than the configured one
 	CountMalformed    Counter = "malformed_packets" // or messages
+	CountRivals Counter = "rival_packets" // of a second talker, while the first is followed
 	CountOversIn      Counter = "overs_in"
 	CountOversOut     Counter = "overs_out"
 	CountOversDropped Counter = "overs_dropped" // from a radio, while another had the floor

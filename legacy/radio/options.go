@@ -30,14 +30,16 @@ func Defaults() Options {
 	return Options{HangTime: 400 * time.Millisecond, DeafTime: 300 * time.Millisecond, LongestOver: 3 * time.Minute}
 }
 
-// ReadOptions reads hang_time, lead_in, deaf_time, longest_over, gain_in, gain_out and
-// busy_tone. A duplex link has no deaf_time.
+// ReadOptions reads hang_time, lead_in, longest_over, gain_in, gain_out and busy_tone,
+// and duplex and deaf_time for a link that may echo.
 func ReadOptions(s legacy.Settings, defaults Options) Options {
 	const mostGain = 30
 	o := defaults
 	o.HangTime = s.Duration("hang_time", o.HangTime, 60*time.Millisecond, 10*time.Second)
 	o.LeadIn = s.Duration("lead_in", o.LeadIn, 0, 2*time.Second)
-	if !o.Duplex {
+	if o.Duplex = o.Duplex || s.Bool("duplex", false); o.Duplex {
+		o.DeafTime = 0
+	} else {
 		o.DeafTime = s.Duration("deaf_time", o.DeafTime, 0, hold)
 	}
 	o.LongestOver = s.Duration("longest_over", o.LongestOver, time.Second, time.Hour)

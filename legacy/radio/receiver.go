@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/media"
 )
 
 // A talker who has vanished is taken to be back if voice comes within this time.
@@ -13,13 +14,12 @@ const fade = 3 * time.Second
 type signal struct {
 	over
 	heard   time.Time // last
-	length  int       // in frames
 	partial []byte    // less than a frame
 
 	admitted bool // the turns have it
-	doubled  bool // some of it came while we transmitted
-	follows  bool // it began soon after a short over of our own
+	doubled  bool // some of it came while we transmitted speech
 	stuck    bool
+	answer   answer
 }
 
 // receiver decides which signals from the radios are overs, and when they end.
@@ -45,7 +45,7 @@ func (r *receiver) key(now time.Time, talker Talker) {
 		return
 	}
 	r.unkey(now)
-	r.signal = &signal{over: over{Talker: talker, began: now}, heard: now, follows: !r.Duplex && r.own.invitesBlip(now)}
+	r.signal = &signal{over: over{Talker: talker, began: now}, heard: now, answer: r.own.answeredBy(now, talker.ID)}
 	r.consider(now)
 }
 
@@ -72,11 +72,14 @@ func (r *receiver) frame(now time.Time, data []byte) {
 	s := r.signal
 	switch {
 	case s.stuck:
-	case !s.admitted && r.own.on:
-		s.doubled, s.began, s.length, s.held = true, now, 0, nil
+	case !s.admitted && !r.Duplex && r.own.on && now.Sub(r.own.sounded) < 2*media.FrameDuration:
+		s.doubled, s.began, s.answer.voiced, s.held = s.doubled || r.own.speech, now, 0, nil
 	default:
-		s.length++
-		r.turns.talk(&s.over, decode(r.Codec, data))
+		heard := decode(r.Codec, data)
+		if !heard.silent() {
+			s.answer.voiced += media.FrameDuration
+		}
+		r.turns.talk(&s.over, heard)
 	}
 }
 
@@ -84,9 +87,8 @@ func (r *receiver) frame(now time.Time, data []byte) {
 // what it has held until then, so that a quick reply has its first words.
 func (r *receiver) consider(now time.Time) {
 	s := r.signal
-	deaf := r.own.on || now.Sub(r.own.ended) < r.DeafTime
-	suspect := deaf || s.follows && s.length < r.loop.proof()
-	if !s.admitted && !s.stuck && (r.Duplex || s.Emergency || !suspect) {
+	deaf := !r.Duplex && (r.own.on || now.Sub(r.own.ended) < r.DeafTime)
+	if !s.admitted && !s.stuck && (s.Emergency || !deaf && !r.loop.suspects(s.answer)) {
 		s.admitted = true
 		r.turns.add(now, &s.over)
 	}
@@ -104,12 +106,13 @@ func (r *receiver) unkey(now time.Time) {
 	r.signal = nil
 	switch {
 	case s.admitted:
-		r.loop.note(s.follows, s.length)
+		r.loop.note(s.answer)
 		r.turns.end(&s.over)
+	case r.loop.suspects(s.answer) && (r.Duplex || !r.own.on && s.heard.Sub(r.own.ended) >= r.DeafTime):
+		r.loop.broken() // with no busy tone, which would be answered too
+		r.lockOut("the link answers each of our overs by itself: raise deaf_time, or shorten the repeater's tail")
 	case s.doubled:
-		r.Host.Count(legacy.CountOversDropped)
-	case s.follows && r.loop.proof() > 0 && s.heard.Sub(r.own.ended) >= r.DeafTime:
-		r.lockOut("the link answers each of our overs with a short one: raise deaf_time")
+		r.turns.refuse(&s.over)
 	}
 }
 

@@ -170,28 +170,95 @@ func TestOnADuplexLinkARadioMayKeyWhileWeTransmit(t *testing.T) {
 	b.asked("press() 1000*5")
 }
 
+// answer has the link follow an over of ours, and reports whether it was heard whole.
+func (b *bench) answer(talker string, delay time.Duration, level, frames int) bool {
+	b.member.calls = nil
+	b.transmit(frames)
+	b.wait(delay)
+	b.key(Talker{ID: talker})
+	b.say(level, frames)
+	b.unkey()
+	b.floor(legacy.FloorGranted, legacy.FloorIdle)
+	return runs(b.member.calls) == fmt.Sprintf("press(%s) %d*%d release", talker, level, frames)
+}
+
 func TestARunOfLateBlipsIsBrokenAndRealSpeechStillPasses(t *testing.T) {
 	t.Parallel()
-	for frames, rounds := range map[int]int{5: 4, 125: 12} {
-		b := newBench(t, nil)
-		answer := func(length int) {
-			b.member.calls = nil
-			b.transmit(frames)
-			b.wait(2 * time.Second)
-			b.say(1000, length)
-			b.unkey()
-			b.floor(legacy.FloorGranted, legacy.FloorIdle)
-		}
-		for range rounds + 3 {
-			answer(frames)
-		}
-		same(t, "overs", b.counts[legacy.CountOversIn], rounds)
-		same(t, "lockouts", b.counts[legacy.CountLockouts], 3)
-		for _, length := range []int{160, 5} {
-			answer(length)
-			b.asked(fmt.Sprintf("press() 1000*%d release", length))
+	for _, duplex := range []bool{false, true} {
+		for _, tail := range []struct{ level, frames int }{{1000, 5}, {1000, 125}, {0, 175}, {1000, 200}, {1000, 1000}} {
+			b := newBench(t, func(o *Options) { o.Duplex, o.BusyTone = duplex, true })
+			for round := range 7 {
+				jitter := round % 3
+				heard := b.answer("", time.Second+time.Duration(jitter)*30*ms, tail.level, tail.frames+jitter)
+				same(t, fmt.Sprint(tail, " in round ", round), heard, round < 4)
+			}
+			same(t, "lockouts", b.counts[legacy.CountLockouts], 3)
+			b.air = nil
+			b.rests()
+			b.aired("")
+			same(t, "a person, who is not so punctual", b.answer("", 1500*ms, 2000, 10), true)
 		}
 	}
+}
+
+func TestAPersonWhoIsAsPunctualAsALoopIsHeardWholeByOutlastingIt(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	for range 5 {
+		b.answer("", time.Second, 1000, 5)
+	}
+	same(t, "heard", b.answer("", time.Second, 2000, 25), true)
+}
+
+func TestALoopThatVariesIsBrokenAtTheCostOfOneOver(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	for round := range 40 {
+		heard := b.answer("", time.Duration(1+round%3)*time.Second, 1000, 20+round%4*20)
+		same(t, fmt.Sprint("round ", round), heard, round != 30)
+	}
+}
+
+func TestARollCallOfKnownRadiosIsNoLoop(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	for unit := range 50 {
+		same(t, fmt.Sprint("unit ", unit), b.answer(fmt.Sprint(1000+unit), time.Second, 1000, 30), true)
+	}
+}
+
+func TestARadioThatKeysUnderOurSpeechGetsTheBusyToneButNotForItsEcho(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, func(o *Options) { o.BusyTone = true })
+	b.taken("9")
+	b.hear(9000, 10)
+	for range 25 {
+		b.receiver.voice(b.clock, pcm(1000))
+		b.hear(9000, 1)
+	}
+	b.floor(legacy.FloorIdle)
+	b.receiver.voice(b.clock, pcm(1000))
+	for b.sender.own.on {
+		b.wait(ms)
+	}
+	b.unkey()
+	b.say(1000, 20) // the tone comes back
+	b.unkey()
+	b.rests()
+	b.asked("")
+	b.aired("key(9) unkey refused key() unkey")
+}
+
+func TestAReplyThatBeginsInOurTrailingSilenceKeepsItsFirstWords(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	b.taken("9")
+	b.hear(9000, 10)
+	b.floor(legacy.FloorIdle)
+	b.wait(120 * ms)
+	same(t, "still keyed", b.sender.own.on, true)
+	b.say(1000, 50)
+	b.asked("press() 1000*50")
 }
 
 func TestARecordersFeedIsNeitherHeardNorToldSo(t *testing.T) {

@@ -179,7 +179,7 @@ func (s *sender) key(now time.Time) bool {
 	default:
 		return false
 	}
-	s.own, s.leadIn, s.due = transmission{on: true}, framesIn(s.LeadIn), now
+	s.own, s.leadIn, s.due = transmission{on: true, speech: s.onAir != nil}, framesIn(s.LeadIn), now
 	return true
 }
 
@@ -188,13 +188,16 @@ func (s *sender) next(now time.Time) (frame sound, more bool) {
 	case s.leadIn > 0:
 		s.leadIn--
 	case len(s.tone) > 0:
-		frame, s.tone = s.tone[0], s.tone[1:]
+		frame, s.tone, s.own.sounded = s.tone[0], s.tone[1:], now
 	case s.onAir == nil || s.onAir.isOver(now):
 		return frame, false
 	default:
 		var heard bool
 		if frame, heard = s.onAir.next(now); heard {
-			s.own.length++
+			s.own.sounded = now
+		}
+		if !frame.silent() {
+			s.own.voiced += media.FrameDuration
 		}
 	}
 	return frame, true

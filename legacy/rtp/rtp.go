@@ -9,13 +9,14 @@ import (
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/internal/roip"
+	"github.com/crosspatch-iwf/crosspatch/legacy/internal/route"
 )
 
 // A datagram that fills the buffer may have been cut short, and is dropped.
 const bufferSize = 4096
 
 type driver struct {
-	route
+	endpoints
 	hosts hosts
 	line  roip.Options
 }
@@ -35,7 +36,9 @@ func (d *driver) Run(ctx context.Context, host legacy.Host) error {
 	}
 	defer line.Close()
 	host.Up()
-	line.Connect(roip.Path{Codec: d.line.Codec, Send: d.sendOn(socket, host)})
+	way := route.NewWatch(host, d.remote)
+	defer way.Stop()
+	line.Connect(roip.Path{Codec: d.line.Codec, Send: func(packet []byte) { way.Sent(socket.send(packet)) }})
 
 	buffer := make([]byte, bufferSize)
 	for {
@@ -50,19 +53,5 @@ func (d *driver) Run(ctx context.Context, host legacy.Host) error {
 		default:
 			line.Receive(buffer[:n])
 		}
-	}
-}
-
-// sendOn shows the link as down from a packet that has no way out, until one has.
-func (d *driver) sendOn(socket *socket, host legacy.Host) func([]byte) {
-	failing := false
-	return func(packet []byte) {
-		err := socket.send(packet)
-		if err != nil && !failing {
-			host.Down(fmt.Errorf("send to %v: %w", d.remote, err))
-		} else if err == nil && failing {
-			host.Up()
-		}
-		failing = err != nil
 	}
 }

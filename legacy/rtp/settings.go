@@ -20,8 +20,8 @@ func Protocol(profile legacy.Profile, s legacy.Settings) legacy.Driver {
 			Codecs:  []roip.Codec{roip.PCMU, roip.PCMA, roip.Linear},
 			Keyings: []roip.Keying{roip.ByPackets, roip.ByLevel},
 		}),
-		route: readRoute(s),
-		hosts: readHosts(s),
+		endpoints: readEndpoints(s),
+		hosts:     readHosts(s),
 	}
 	switch remote := d.remote.Addr(); {
 	case !remote.IsValid() || !d.listen.IsValid():
@@ -36,8 +36,8 @@ func Protocol(profile legacy.Profile, s legacy.Settings) legacy.Driver {
 	return d
 }
 
-// route is where a link's packets come and go.
-type route struct {
+// endpoints are where a link's packets come and go.
+type endpoints struct {
 	listen, remote netip.AddrPort
 	dscp           int
 	// For multicast.
@@ -45,13 +45,13 @@ type route struct {
 	ttl    int
 }
 
-func (r route) multicast() bool {
+func (r endpoints) multicast() bool {
 	return r.listen.Addr().IsMulticast() || r.remote.Addr().IsMulticast()
 }
 
-func readRoute(s legacy.Settings) route {
+func readEndpoints(s legacy.Settings) endpoints {
 	s.Require("remote")
-	r := route{remote: readAddress(s, "remote", ""), dscp: s.Integer("dscp", dscpVoice, 0, 63)}
+	r := endpoints{remote: readAddress(s, "remote", ""), dscp: s.Integer("dscp", dscpVoice, 0, 63)}
 	remote := r.remote.Addr()
 	if remote.IsMulticast() {
 		r.listen = readAddress(s, "listen", r.remote.String())
@@ -75,6 +75,11 @@ func readRoute(s legacy.Settings) route {
 		s.Fault("remote", "multicast needs IPv4 addresses")
 	case r.listen == r.remote && !r.multicast():
 		s.Fault("remote", "%v is the link's own address: give the far end's", r.remote)
+	default:
+		s.Bind("listen", "udp", r.listen)
+		if remote.IsMulticast() && r.remote != r.listen { // a link that listens there would hear this one
+			s.Bind("remote", "udp", r.remote)
+		}
 	}
 	return r
 }

@@ -21,7 +21,7 @@ type socket struct {
 
 // open makes the socket itself, since the net package would bind a multicast
 // listener to every address, where it hears other groups on the same port.
-func (r route) open() (*socket, error) {
+func (r endpoints) open() (*socket, error) {
 	family := unix.AF_INET6
 	if r.listen.Addr().Is4() {
 		family = unix.AF_INET
@@ -59,7 +59,7 @@ func (r route) open() (*socket, error) {
 }
 
 // prepareMulticast leaves loopback on, so that programs on this machine hear the link too.
-func (r route) prepareMulticast(fd int) error {
+func (r endpoints) prepareMulticast(fd int) error {
 	var request unix.IPMreqn
 	if r.device != "" {
 		device, err := net.InterfaceByName(r.device)

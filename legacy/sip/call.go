@@ -127,8 +127,6 @@ func (c *call) read(body []byte) (voice, error) {
 		return voice{}, errNoDTMF
 	case host.Is4() != ours.Is4() && !host.IsUnspecified():
 		return voice{}, fmt.Errorf("voice at %v cannot be reached from the media address %v", host, ours)
-	case ours.IsLoopback() && !c.link.remote.AddrPort.Addr().IsLoopback():
-		return voice{}, fmt.Errorf("the far end cannot reach the media address %v: set address in [media]", ours)
 	}
 	return theirs, nil
 }

@@ -21,7 +21,7 @@ func Protocol(profile legacy.Profile, s legacy.Settings) legacy.Driver {
 		calling:    s.Choice("role", "calling", "called") == "calling",
 		anyChannel: !s.Has("channel"),
 		channel:    s.Text("channel", profile.Name),
-		probe:      s.Duration("probe_interval", 30*time.Second, time.Second, time.Hour),
+		probe:      s.Duration("probe_interval", 10*time.Second, time.Second, time.Hour),
 		reports:    s.Bool("rtcp", true),
 		line: roip.ReadOptions(profile, s, roip.Choices{
 			Codecs:  []roip.Codec{roip.PCMU, roip.PCMA},
@@ -39,6 +39,12 @@ func Protocol(profile legacy.Profile, s legacy.Settings) legacy.Driver {
 		s.Fault("remote", "%v cannot be reached from %v: use IPv4 or IPv6 for both", remote, listen)
 	case listen == remote && d.calling:
 		s.Fault("remote", "%v is the link's own address: give the far end's", remote)
+	case profile.MediaAddress.IsLoopback() && !remote.Addr().IsLoopback():
+		s.Fault("remote", "%v cannot reach the media address %v: set address in [media]", remote.Addr(), profile.MediaAddress)
+	default:
+		for _, address := range d.listeners() {
+			s.Bind("listen", address.Transport, address.AddrPort)
+		}
 	}
 	return d
 }

@@ -89,13 +89,16 @@ func (d *driver) Run(ctx context.Context, host legacy.Host) error {
 	return ctx.Err()
 }
 
-func (l *link) stackOptions(ctx context.Context) sipua.Options {
-	listen := []sipua.Address{l.listen}
-	if l.remote.Transport != l.listen.Transport {
-		listen = append(listen, sipua.Address{Transport: l.remote.Transport, AddrPort: l.listen.AddrPort})
+func (d *driver) listeners() []sipua.Address {
+	if d.remote.Transport == d.listen.Transport {
+		return []sipua.Address{d.listen}
 	}
+	return []sipua.Address{d.listen, {Transport: d.remote.Transport, AddrPort: d.listen.AddrPort}}
+}
+
+func (l *link) stackOptions(ctx context.Context) sipua.Options {
 	return sipua.Options{
-		Listen: listen, ListenPacket: l.listenPacket, Agent: "Crosspatch", Log: l.host.Log(),
+		Listen: l.listeners(), ListenPacket: l.listenPacket, Agent: "Crosspatch", Log: l.host.Log(),
 		Admit: func(source netip.Addr) bool {
 			known := source.Unmap() == l.remote.AddrPort.Addr()
 			if !known {

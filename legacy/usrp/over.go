@@ -1,12 +1,12 @@
 package usrp
 
 import (
-	"fmt"
 	"net"
 	"strconv"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/legacy/internal/route"
 	"github.com/crosspatch-iwf/crosspatch/legacy/radio"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
@@ -19,9 +19,18 @@ type receiver struct {
 	channel     *radio.Channel
 	announced   radio.Talker
 	announcedAt time.Time // zero once the channel has been told
+
+	hangTime time.Duration
+	port     uint16    // of the program that talks
+	heard    time.Time // zero once its over has ended
 }
 
-func (r *receiver) receive(p packet) {
+// isRival keeps two programs on the one host from being mixed.
+func (r *receiver) isRival(port uint16) bool {
+	return port != r.port && time.Since(r.heard) < r.hangTime
+}
+
+func (r *receiver) receive(p packet, port uint16) {
 	switch p.kind {
 	case kindTalker:
 		r.announced, r.announcedAt = radio.Talker{}, time.Now()
@@ -32,10 +41,10 @@ func (r *receiver) receive(p packet) {
 		if time.Since(r.announcedAt) < announcementLife {
 			r.channel.Key(r.announced)
 		}
-		r.announcedAt = time.Time{}
+		r.announcedAt, r.port, r.heard = time.Time{}, port, time.Now()
 		r.channel.Voice(p.voice)
 	case kindEnd:
-		r.announcedAt = time.Time{}
+		r.announcedAt, r.heard = time.Time{}, time.Time{}
 		r.channel.Unkey()
 	case kindOther:
 	}
@@ -44,10 +53,9 @@ func (r *receiver) receive(p packet) {
 // transmitter sends from the listening port, which FMGateway checks. It implements radio.Transmitter.
 type transmitter struct {
 	*driver
-	host     legacy.Host
+	way      *route.Watch
 	socket   *net.UDPConn
 	sequence uint32
-	failing  bool
 }
 
 func (t *transmitter) Key(talker legacy.Party, _ bool) {
@@ -63,17 +71,11 @@ func (t *transmitter) Unkey()                 { t.write(endPacket(t.sequence)) }
 // Refused does nothing, since USRP has no floor reply.
 func (t *transmitter) Refused(radio.Talker) {}
 
-// write shows the link as down for as long as nothing can be sent. It goes on receiving.
 func (t *transmitter) write(datagram []byte) {
 	t.sequence++
 	err := t.socket.SetWriteDeadline(time.Now().Add(5 * media.FrameDuration))
 	if err == nil {
 		_, err = t.socket.WriteToUDPAddrPort(datagram, t.remote)
 	}
-	if err != nil {
-		t.host.Down(fmt.Errorf("send: %w", err))
-	} else if t.failing {
-		t.host.Up()
-	}
-	t.failing = err != nil
+	t.way.Sent(err)
 }

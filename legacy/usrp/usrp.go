@@ -12,6 +12,7 @@ import (
 	"net/netip"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/legacy/internal/route"
 	"github.com/crosspatch-iwf/crosspatch/legacy/radio"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
@@ -46,6 +47,8 @@ func Protocol(profile legacy.Profile, settings legacy.Settings) legacy.Driver {
 		settings.Fault("remote", "%v cannot be reached from %v: use IPv4 for both, or IPv6 for both", remote, listen)
 	case d.listen.Port() == d.remote.Port() && (listen == remote || listen.IsUnspecified() && remote.IsLoopback()):
 		settings.Fault("remote", "%v is the link itself: give the port at which the far program listens", d.remote)
+	default:
+		settings.Bind("listen", "udp", d.listen)
 	}
 	return d
 }
@@ -74,9 +77,11 @@ func (d *driver) Run(ctx context.Context, host legacy.Host) error {
 		return err
 	}
 	defer socket.Close()
+	way := route.NewWatch(host, d.remote)
+	defer way.Stop()
 	channel, err := radio.Open(radio.ChannelOptions{
 		Host: host, Group: d.Groups[0], Codec: media.PCM8, Options: d.radio,
-		Transmitter: &transmitter{driver: d, host: host, socket: socket},
+		Transmitter: &transmitter{driver: d, way: way, socket: socket},
 	})
 	if err != nil {
 		return err
@@ -89,7 +94,7 @@ func (d *driver) Run(ctx context.Context, host legacy.Host) error {
 	})()
 
 	host.Up()
-	return d.serve(socket, host, &receiver{channel: channel})
+	return d.serve(socket, host, &receiver{channel: channel, hangTime: d.radio.HangTime})
 }
 
 func (d *driver) serve(socket *net.UDPConn, host legacy.Host, r *receiver) error {
@@ -105,10 +110,14 @@ func (d *driver) serve(socket *net.UDPConn, host legacy.Host, r *receiver) error
 			continue
 		}
 		p, err := parse(buffer[:size], d.ignoreType)
-		if err != nil || size > longestDatagram {
+		switch {
+		case err != nil || size > longestDatagram:
 			host.Count(legacy.CountMalformed)
-		} else if !d.ListenOnly {
-			r.receive(p)
+		case d.ListenOnly || p.kind == kindOther:
+		case r.isRival(from.Port()):
+			host.Count(legacy.CountRivals)
+		default:
+			r.receive(p, from.Port())
 		}
 	}
 }

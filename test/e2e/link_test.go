@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/binary"
 	"encoding/json"
+	"net/netip"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -195,6 +196,21 @@ func TestALinkDropsAndCountsForeignAndMalformedPackets(t *testing.T) {
 	bridge.shows(s.Gateway, object{"counters": object{"foreign_packets": 5, "malformed_packets": 2, "overs_in": nil}})
 }
 
+func TestTwoProgramsOnAUSRPLinksHostAreNotMixed(t *testing.T) {
+	t.Parallel()
+	bridge := newUSRPBridge(t, "east")
+	s := usrpStation(t, rig.Site{More: bridge.table("")}, bridge)
+	host := netip.MustParseAddrPort(bridge.socket.LocalAddr().String()).Addr()
+	second := &usrpBridge{t: t, socket: usrpSocket(t, netip.AddrPortFrom(host, 0)), link: bridge.link}
+	said, _ := linkSpeech(t, 1)
+	for _, packet := range usrpVoice(t, said)[:5] {
+		bridge.play(packet)
+		second.play(packet)
+	}
+	second.play(usrpHeader(0, 0))
+	bridge.shows(s.Gateway, object{"counters": object{"rival_packets": 6, "overs_in": 1}})
+}
+
 func TestALinkWhosePortIsTakenIsShownAsDownAndReturnsByItself(t *testing.T) {
 	t.Parallel()
 	bridge := newUSRPBridge(t, "east")
@@ -230,6 +246,16 @@ func TestCheckJudgesALink(t *testing.T) {
 		{"group =", "# group =", "exactly one talkgroup"},
 	} {
 		mentions(t, check(strings.Replace(link, test.right, test.wrong, 1), "", 1).Stderr, test.complaint)
+	}
+
+	for table, complaint := range map[string]string{
+		`type = "rtp", listen = "0.0.0.0:32001", remote = "127.0.0.1:5004"`:       `link "east" listens at udp://127.0.0.1:32001 too`,
+		`type = "sip", listen = "127.0.0.1:32001", remote = "udp://127.0.0.1:50"`: `link "east" listens`,
+		`type = "sip", listen = "127.0.0.1:5080", remote = "192.0.2.7"`:           "set address in [media]",
+		`type = "rtp", remote = "239.192.0.1:5004", [[link]], name = "north", group = "100", type = "rtp", remote = "239.192.0.1:5004"`: `link "west" listens`,
+	} {
+		west := "[[link]]\nname = \"west\"\ngroup = \"100\"\n" + strings.ReplaceAll(table, ", ", "\n")
+		mentions(t, check(link+west, "", 1).Stderr, complaint)
 	}
 
 	var site struct {

@@ -136,10 +136,11 @@ func (k *digitKeyer) take(p packet, now time.Time) {
 	}
 	k.dialled = k.dialled[max(0, len(k.dialled)-maxDigits):] + string(p.digit)
 	switch {
-	case !k.keyed && strings.HasSuffix(k.dialled, k.key):
-		k.keyed, k.dialled = true, ""
 	case k.keyed && strings.HasSuffix(k.dialled, k.unkey):
 		k.keyed, k.dialled = false, ""
 		k.out.Unkey()
+	case strings.HasSuffix(k.dialled, k.key):
+		k.keyed, k.dialled = true, ""
+		k.out.Unkey() // in case the last over's unkey digits were lost
 	}
 }

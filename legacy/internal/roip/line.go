@@ -12,9 +12,8 @@ import (
 
 // What a line counts, besides what all links do.
 const (
-	CountLate   legacy.Counter = "late_packets"  // duplicates too
-	CountLost   legacy.Counter = "lost_packets"  // gaps in the sequence
-	CountRivals legacy.Counter = "rival_packets" // of a second talker, while the first is followed
+	CountLate legacy.Counter = "late_packets" // duplicates too
+	CountLost legacy.Counter = "lost_packets" // gaps in the sequence
 )
 
 // Path is the way to the far end.

@@ -159,7 +159,53 @@ func TestTheFirstSourceIsFollowedUntilItGoesQuiet(t *testing.T) {
 			b.receive(2, typePCMU, 0, steady(other, 20*ms))
 			time.Sleep(20 * ms)
 		}
-		b.heard(steady(loud, 200*ms), steady(other, 320*ms))
+		b.heard(steady(loud, 200*ms), steady(other, 600*ms))
+	})
+}
+
+func TestUnderLevelKeyingAQuickReplyFromAnotherSourceKeepsItsFirstWords(t *testing.T) {
+	onBench(t, Options{Keying: ByLevel}, func(b *bench) {
+		b.stream(loud, 200*ms)
+		for i := range 65 {
+			code := byte(other)
+			if i < 15 {
+				code = soft
+			}
+			b.receive(2, typePCMU, 0, steady(code, 20*ms))
+			time.Sleep(20 * ms)
+		}
+		b.heard(steady(loud, 200*ms), slices.Concat(steady(soft, 200*ms), steady(other, time.Second)))
+	})
+}
+
+func TestAStuckSourceDoesNotDeafenTheLinkAndReturnsOnceItHasUnkeyed(t *testing.T) {
+	onBench(t, Options{}, func(b *bench) {
+		longest := radio.Defaults().LongestOver
+		b.stream(loud, longest+time.Second)
+		for range 25 {
+			b.receive(2, typePCMU, 0, steady(other, 20*ms))
+			b.stream(loud, 20*ms)
+		}
+		b.stream(loud, 2*time.Second)
+		time.Sleep(time.Second)
+		b.stream(soft, 100*ms)
+		time.Sleep(time.Second)
+		overs := b.host.State().Overs
+		if len(overs) != 3 || !bytes.Equal(slices.Concat(overs[1:]...), g711.DecodeUlaw(append(steady(other, 500*ms), steady(soft, 100*ms)...))) {
+			b.t.Errorf("the %d overs are not the stuck one, the rival's and the first source's next", len(overs))
+		}
+	})
+}
+
+func TestKeyDigitsBeginANewOverThoughTheUnkeyDigitsWereLost(t *testing.T) {
+	onBench(t, Options{Keying: ByDTMF}, func(b *bench) {
+		b.dial("*99")
+		b.stream(loud, 200*ms)
+		for _, digit := range "*99" {
+			b.dial(string(digit))
+			b.stream(other, 20*ms)
+		}
+		b.heard(append(steady(loud, 200*ms), steady(other, 40*ms)...), steady(other, 20*ms))
 	})
 }
 

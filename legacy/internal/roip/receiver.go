@@ -19,7 +19,9 @@ type receiver struct {
 	keyer      keyer // of the source that is followed; nil if there is none
 	ssrc       uint32
 	lastPacket time.Time
+	firstTalk  time.Time // of its present over
 	lastTalk   time.Time
+	rivals     rivals
 	sorter     sorter
 	overdue    *time.Timer // runs while packets wait for a missing one
 }
@@ -40,37 +42,62 @@ func (r *receiver) receive(datagram []byte) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.follow(p, time.Now()) {
-		r.sorter.add(p)
-		r.watchGap()
+	now := time.Now()
+	switch {
+	case r.keyer == nil:
+		r.keyer, r.ssrc = newKeyer(r.options, r.out, r.own), p.ssrc
+		r.hear(p, now)
+	case p.ssrc == r.ssrc:
+		r.hear(p, now)
+	default:
+		r.considerRival(p, now)
 	}
+	r.watchGap()
 }
 
-// follow reports whether a packet is of the source that is heard. Another takes
-// its place by talking once it has been quiet for the hang time.
-func (r *receiver) follow(p packet, now time.Time) bool {
+func (r *receiver) hear(p packet, now time.Time) {
 	hang := r.options.Radio.HangTime
-	if r.keyer != nil && p.ssrc != r.ssrc {
-		if !r.keyer.talks(p) {
-			return false
-		}
-		if now.Sub(r.lastTalk) < hang {
-			r.count(CountRivals)
-			return false
-		}
-		r.forget()
-	}
-	if r.keyer == nil {
-		r.keyer, r.ssrc = newKeyer(r.options, r.out, r.own), p.ssrc
-	}
 	if now.Sub(r.lastPacket) >= hang {
 		r.sorter.restart()
 	}
 	r.lastPacket = now
 	if r.keyer.talks(p) {
+		if now.Sub(r.lastTalk) >= hang {
+			r.firstTalk = now
+		}
 		r.lastTalk = now
 	}
-	return true
+	r.sorter.add(p)
+}
+
+// considerRival follows another source that talks, once the first has been quiet for
+// the hang time or is stuck. It is heard from where the first left off.
+func (r *receiver) considerRival(p packet, now time.Time) {
+	hang, talks := r.options.Radio.HangTime, r.keyer.talks(p)
+	if r.rivals.isLockedOut(p.ssrc, now.Add(-hang)) {
+		if talks {
+			r.rivals.lockOut(p.ssrc, now)
+			r.count(legacy.CountRivals)
+		}
+		return
+	}
+	quiet := now.Sub(r.lastTalk)
+	r.rivals.keep(p, now, now.Add(-min(quiet, hang+r.options.PreRoll+r.options.Attack)))
+	switch {
+	case !talks:
+		return
+	case quiet >= hang:
+	case now.Sub(r.firstTalk) > r.options.Radio.LongestOver:
+		r.rivals.lockOut(r.ssrc, now)
+	default:
+		r.count(legacy.CountRivals)
+		return
+	}
+	r.forget()
+	r.keyer, r.ssrc = newKeyer(r.options, r.out, r.own), p.ssrc
+	for _, kept := range r.rivals.take(p.ssrc) {
+		r.hear(kept, now)
+	}
 }
 
 func (r *receiver) watchGap() {
