@@ -45,6 +45,13 @@ func (h *linkHost) Serves(number string) bool {
 	return err == nil && (listed || len(h.link.Users) == 0 && !h.link.driver.Capabilities().PrivateCalls)
 }
 
+func (h *linkHost) Knows(number string) bool {
+	_, known := h.site.User(number)
+	return known
+}
+
+func (h *linkHost) AppearsAs(number string) legacy.Party { return h.speakerFor(number).party }
+
 func (h *linkHost) Others() (others []legacy.Party) {
 	for _, user := range h.site.Users {
 		if !h.Serves(user.ID) {

@@ -77,6 +77,11 @@ type Host interface {
 	Enter(group string, leg Leg) (Member, error)
 	// Serves reports whether a radio number is one of the link's users.
 	Serves(user string) bool
+	// Knows reports whether a radio number is any user's of the site, here or at a peer.
+	Knows(user string) bool
+	// AppearsAs returns under whom a radio's overs and alerts are shown: the link's own
+	// user, for every radio that it does not serve.
+	AppearsAs(radio string) Party
 	// Others returns the users whom the site lists one by one, and who are not the
 	// link's: those whom its radios may call through the gateway.
 	Others() []Party
