@@ -69,9 +69,9 @@ func TestTheRecordedFreeTetraHandshakeLogsIn(t *testing.T) {
 
 func TestWrongLoginsAreLimitedAndTheClientBacksOff(t *testing.T) {
 	t.Parallel()
-	server := httptest.NewServer(NewServer(ServerOptions{Logins: map[string]string{"1": "right"}, Refused: func() {}}))
+	server := httptest.NewServer(NewServer(ServerOptions{Logins: map[string]string{"1": "right", "3": "other"}, Refused: func() {}}))
 	defer server.Close()
-	for _, login := range [][2]string{{"1", "wrong"}, {"1", ""}, {"2", ""}, {"2", "right"}, {"1", "Right"}} {
+	for _, login := range [][2]string{{"1", "wrong"}, {"1", ""}, {"2", ""}, {"2", "right"}, {"1", "Right"}, {"1", "other"}, {"1", "r"}} {
 		// Two such logins count as four failures, so a third must lie more than 2 minutes after the first.
 		if _, err := dial(t, server, login[0], login[1]); 2*Backoff(err, 0) <= 2*time.Minute || errors.Is(err, errBarred) {
 			t.Errorf("%v gave %v", login, err)
@@ -79,6 +79,21 @@ func TestWrongLoginsAreLimitedAndTheClientBacksOff(t *testing.T) {
 	}
 	if _, err := dial(t, server, "1", "right"); Backoff(err, 0) < 15*time.Minute {
 		t.Errorf("a sixth login gave %v", err)
+	}
+	core, _ := url.Parse(server.URL + loginPath)
+	if _, err := login(t.Context(), DialOptions{Core: *core, Username: "3", Password: "other"}); err != nil {
+		t.Errorf("another station at that address got %v", err)
+	}
+}
+
+func TestAClientSoonTriesAFullCoreAgain(t *testing.T) {
+	t.Parallel()
+	full := NewServer(ServerOptions{})
+	full.Wait()
+	server := httptest.NewServer(full)
+	defer server.Close()
+	if _, err := dial(t, server, "", ""); err == nil || !strings.Contains(err.Error(), "503") || Backoff(err, 0) > time.Second {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -3,6 +3,7 @@ package conn
 import (
 	"context"
 	"crypto/rand"
+	"crypto/sha256"
 	"crypto/subtle"
 	"fmt"
 	"io"
@@ -25,9 +26,9 @@ const (
 	ticketPath = loginPath + "ws/"
 	// A nonce and a path each work once, and for so long.
 	ticketLife = 2 * time.Minute
-	// So many wrong passwords bar an address until the first of them is ticketLife old.
+	// So many wrong passwords bar a user name at an address, until the first of them is ticketLife old.
 	mostFailures = 5
-	// mostStations are connected at once. One more is answered 429.
+	// mostStations are connected at once. One more is answered 503: a 429 would keep it away for long.
 	mostStations = 64
 )
 
@@ -48,14 +49,21 @@ type Server struct {
 
 	mu            sync.Mutex
 	nonces, paths tally[string]
-	failures      tally[netip.Addr]
+	// Names that are no login are counted apart, so that they cannot push the others out.
+	failures, strangers tally[attempt]
+}
+
+// attempt is who tries to log in. Several stations may share an address.
+type attempt struct {
+	from     netip.Addr
+	username [sha256.Size]byte
 }
 
 // NewServer returns a server that is not listening yet.
 func NewServer(options ServerOptions) *Server {
 	return &Server{
 		options: options, stations: make(chan struct{}, mostStations),
-		nonces: tally[string]{}, paths: tally[string]{}, failures: tally[netip.Addr]{},
+		nonces: tally[string]{}, paths: tally[string]{}, failures: tally[attempt]{}, strangers: tally[attempt]{},
 	}
 }
 
@@ -93,7 +101,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case s.stations <- struct{}{}:
 		defer func() { <-s.stations }()
 	default:
-		reply(w, http.StatusTooManyRequests, "")
+		reply(w, http.StatusServiceUnavailable, "")
 		return
 	}
 	// The write buffer holds any message of ours, since Brew allows no fragments.
@@ -125,37 +133,46 @@ func (s *Server) judge(r *http.Request, from netip.Addr, header http.Header) (st
 		return http.StatusNotFound, ""
 	case open && websocket.IsWebSocketUpgrade(r):
 		return http.StatusSwitchingProtocols, ""
-	case s.failures.count(from) >= mostFailures:
-		return http.StatusTooManyRequests, ""
-	case open || s.authentic(r, from):
-		path = ticketPath + rand.Text()
-		s.paths.add(path)
-		return http.StatusOK, path
+	case !open:
+		if status := s.logIn(r, from, header); status != http.StatusOK {
+			return status, ""
+		}
+	}
+	path := ticketPath + rand.Text()
+	s.paths.add(path)
+	return http.StatusOK, path
+}
+
+// logIn spends the request's nonce, so that a login cannot be replayed.
+func (s *Server) logIn(r *http.Request, from netip.Addr, header http.Header) (status int) {
+	if given, err := digest.ParseCredentials(r.Header.Get("Authorization")); err == nil && s.nonces.take(given.Nonce) {
+		who, failures := attempt{from, sha256.Sum256([]byte(given.Username))}, s.strangers
+		password, known := s.options.Logins[given.Username]
+		if known {
+			failures = s.failures
+		}
+		switch {
+		case failures.count(who) >= mostFailures:
+			return http.StatusTooManyRequests
+		case proves(r, given, password) && known:
+			return http.StatusOK
+		}
+		failures.add(who)
+		s.options.Refused()
 	}
 	nonce := rand.Text()
 	s.nonces.add(nonce)
 	header.Set("WWW-Authenticate", fmt.Sprintf(`Digest realm=%q, qop="auth", nonce=%q`, realm, nonce))
-	return http.StatusUnauthorized, ""
+	return http.StatusUnauthorized
 }
 
-// authentic spends the request's nonce, so that a login cannot be replayed.
-func (s *Server) authentic(r *http.Request, from netip.Addr) bool {
-	given, err := digest.ParseCredentials(r.Header.Get("Authorization"))
-	if err != nil || !s.nonces.take(given.Nonce) {
-		return false
-	}
+func proves(r *http.Request, given *digest.Credentials, password string) bool {
 	challenge := &digest.Challenge{Realm: realm, Nonce: given.Nonce}
 	if given.QOP != "" {
 		challenge.QOP = []string{"auth"}
 	}
-	password, known := s.options.Logins[given.Username]
 	wanted, err := digest.Digest(challenge, digest.Options{
 		Method: r.Method, URI: r.RequestURI, Count: given.Nc, Cnonce: given.Cnonce, Username: given.Username, Password: password,
 	})
-	if err == nil && subtle.ConstantTimeCompare([]byte(wanted.Response), []byte(given.Response)) == 1 && known {
-		return true
-	}
-	s.failures.add(from)
-	s.options.Refused()
-	return false
+	return err == nil && subtle.ConstantTimeCompare([]byte(wanted.Response), []byte(given.Response)) == 1
 }
