@@ -2,100 +2,50 @@ package brew
 
 import (
 	"maps"
-	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
 )
 
-const (
-	// A short transfer waits so long for its data.
-	transferLife = 30 * time.Second
-	// Each peer may have so many waiting. One more clears those out, since data follows at once or not at all.
-	mostTransfers = 64
-	// So many open alerts are remembered each way. One more is still passed on.
-	mostAlerts = 4096
-)
+// So many open alerts are remembered each way. One more is still passed on.
+const mostAlerts = 4096
 
-// transfer says whom the short data with its id is from, and for.
-type transfer struct {
-	source, destination uint32
-	at                  time.Time
-}
-
-// radioAlert is an alert that a radio has raised, and not cancelled.
-type radioAlert struct {
-	gssi uint32
-	from *peer
-	// as is how the gateway shows it, once it has: under the link's user, for a radio that the site does not list.
-	as alertKey
-}
-
+// alertKey names an alert as the gateway shows it.
 type alertKey struct {
 	from legacy.Party
 	gssi uint32
 }
 
-func (p *peer) noteTransfer(m wire.Message) {
-	if len(p.transfers) == mostTransfers {
-		clear(p.transfers)
-	}
-	p.transfers[m.ID] = transfer{m.Source, m.Destination, time.Now()}
+func keyOf(from legacy.Party, gssi uint32) alertKey {
+	return alertKey{legacy.Party{ID: from.ID, MCPTTID: from.MCPTTID}, gssi}
 }
 
-func (h *hub) shortData(p *peer, m wire.Message) {
-	t := p.transfers[m.ID]
-	delete(p.transfers, m.ID)
-	status, isStatus := m.Status()
-	switch {
-	case time.Since(t.at) > transferLife:
-		h.host.Count(countFiltered)
-	case !isStatus || h.ListenOnly || len(h.Groups) == 0:
-		h.host.Count(countShortData)
-	case status == wire.StatusEmergency:
-		h.raise(p, t, m.ID)
-	default:
-		if open := h.raised[t.source]; open != nil {
-			delete(h.raised, t.source)
-			h.passOn(t.source, open.gssi, false, func() {})
-		}
-		p.send(wire.NewDelivered(m.ID))
-	}
+// toldAlert is an alert that the gateway has open.
+type toldAlert struct {
+	origin    *peer // whose radio raised it, or nil
+	inherited bool  // it was raised before the link started
 }
 
-// raise reports delivery only once the gateway has the alert, so that a radio never gives up on one that was refused.
-func (h *hub) raise(p *peer, t transfer, id wire.ID) {
-	open := h.raised[t.source]
-	if open == nil {
-		open = &radioAlert{gssi: h.alertGroup(t), from: p}
-	}
-	if len(h.raised) < mostAlerts {
-		h.raised[t.source] = open
-	}
-	h.passOn(t.source, open.gssi, true, func() { p.send(wire.NewDelivered(id)) })
+// watchingHost gives the hub the alerts that are open as a group is entered, which only the leg is told of.
+type watchingHost struct {
+	legacy.Host
+	hub *hub
 }
 
-// alertGroup returns the group that a status is addressed to, else the radio's own, else the link's first.
-func (h *hub) alertGroup(t transfer) uint32 {
-	if h.groups[t.destination] != nil {
-		return t.destination
-	}
-	if known := h.radios.find(t.source); known != nil && len(known.groups) > 0 {
-		return known.groups[len(known.groups)-1]
-	}
-	first, _ := identity(h.Groups[0])
-	return first
+func (w watchingHost) Enter(group string, leg legacy.Leg) (legacy.Member, error) {
+	return w.Host.Enter(group, watchingLeg{leg, w.hub})
 }
 
-// passOn calls taken from any goroutine.
-func (h *hub) passOn(issi, gssi uint32, on bool, taken func()) {
-	h.host.Alert(legacy.AlertRequest{From: numberOf(issi), Group: numberOf(gssi), On: on}, func(_ bool, err error) {
-		if err != nil {
-			h.host.Log().Error("a radio's alert or its cancel was refused", "radio", issi, "group", gssi, "error", err)
-			return
-		}
-		taken()
-	})
+type watchingLeg struct {
+	legacy.Leg
+	hub *hub
+}
+
+func (w watchingLeg) Notify(event legacy.Event) {
+	if alert, ok := event.(legacy.Alert); ok {
+		w.hub.Alert(alert)
+	}
+	w.Leg.Notify(event)
 }
 
 func (h *hub) Alert(alert legacy.Alert) { h.post(func() { h.tellAlert(alert) }) }
@@ -104,49 +54,84 @@ func (h *hub) Alert(alert legacy.Alert) { h.post(func() { h.tellAlert(alert) }) 
 // and never back where it came from.
 func (h *hub) tellAlert(alert legacy.Alert) {
 	gssi, _ := identity(alert.Group.ID)
-	key := alertKey{legacy.Party{ID: alert.From.ID, MCPTTID: alert.From.MCPTTID}, gssi}
-	origin, wasTold := h.told[key]
+	key := keyOf(alert.From, gssi)
+	told, wasTold := h.told[key]
 	switch {
 	case alert.On && !wasTold:
-		origin = h.originOf(key, alert.Delivery != "")
-		if len(h.told) < mostAlerts {
-			h.told[key] = origin
+		if told.inherited = alert.Time.Before(h.started); told.inherited {
+			h.adopt(key)
 		}
-		h.spreadStatus(key, wire.StatusEmergency, origin)
+		if open := h.alarmBehind(key); open != nil {
+			told.origin = open.from
+		} else if waiting := h.cancelling[key]; len(waiting) > 0 {
+			told.origin = waiting[0]
+		}
+		if len(h.told) < mostAlerts {
+			h.told[key] = told
+		}
+		h.spreadStatus(key, wire.StatusEmergency, told)
 	case !alert.On && wasTold:
 		delete(h.told, key)
-		maps.DeleteFunc(h.raised, func(_ uint32, open *radioAlert) bool { return open.as == key })
+		// An alarm that is open when our own cancel comes back was raised after that.
+		if !h.settleCancel(key) {
+			maps.DeleteFunc(h.raised, func(_ uint32, open *radioAlert) bool { return open.as == key })
+		}
 		if h.cancelStatus != 0 {
-			h.spreadStatus(key, h.cancelStatus, origin)
+			h.spreadStatus(key, h.cancelStatus, told)
 		}
 	}
 }
 
-// originOf returns the peer whose radio raised an alert, or nil.
-func (h *hub) originOf(key alertKey, fromThisSide bool) *peer {
-	for issi, open := range h.raised {
-		number := numberOf(issi)
-		unlisted := fromThisSide && open.as == alertKey{} && !h.host.Serves(number)
-		if open.gssi == key.gssi && (number == key.from.ID || unlisted) {
-			open.as = key
-			return open.from
+// adopt lets a radio cancel the alert that it raised before a restart.
+func (h *hub) adopt(key alertKey) {
+	issi, ok := identity(key.from.ID)
+	if ok && h.host.Serves(key.from.ID) && !h.isShared(key) && h.raised[issi] == nil && len(h.raised) < mostAlerts {
+		h.raised[issi] = &radioAlert{as: key}
+	}
+}
+
+// isShared reports whether an alert is under the name of the radios that the link does not list.
+func (h *hub) isShared(key alertKey) bool { return key == keyOf(h.host.AppearsAs(""), key.gssi) }
+
+// alarmBehind returns an open alarm for which an alert stands, or nil.
+func (h *hub) alarmBehind(key alertKey) *radioAlert {
+	for _, open := range h.raised {
+		if open.as == key {
+			return open
 		}
 	}
 	return nil
 }
 
+// settleCancel reports whether a cancel of ours was under way, and counts it as done.
+func (h *hub) settleCancel(key alertKey) bool {
+	waiting := h.cancelling[key]
+	if len(waiting) > 1 {
+		h.cancelling[key] = waiting[1:]
+	} else {
+		delete(h.cancelling, key)
+	}
+	return len(waiting) > 0
+}
+
+// cameFrom goes by where the radio is now, for an alert from before a restart.
+func (h *hub) cameFrom(p *peer, key alertKey, told toldAlert) bool {
+	issi, _ := identity(key.from.ID)
+	return p == told.origin || told.inherited && h.host.Serves(key.from.ID) && p == h.peerOf(issi)
+}
+
 // remind sends the alerts that were raised elsewhere while a peer did not hear a group.
 func (h *hub) remind(p *peer, gssi uint32) {
-	for key, origin := range h.told {
-		if key.gssi == gssi && origin == nil {
+	for key, told := range h.told {
+		if key.gssi == gssi && told.origin == nil && !h.cameFrom(p, key, told) {
 			h.sendStatus(p, key, wire.StatusEmergency)
 		}
 	}
 }
 
-func (h *hub) spreadStatus(key alertKey, status uint16, except *peer) {
+func (h *hub) spreadStatus(key alertKey, status uint16, told toldAlert) {
 	for p := range h.peers {
-		if p != except && h.hears(p, key.gssi) {
+		if h.hears(p, key.gssi) && !h.cameFrom(p, key, told) {
 			h.sendStatus(p, key, status)
 		}
 	}

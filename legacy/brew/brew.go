@@ -7,6 +7,7 @@
 package brew
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -48,12 +49,19 @@ func (d *driver) Run(ctx context.Context, host legacy.Host) error {
 		host.Count(countCodecFailures)
 		host.Log().Warn("codec failed", "error", err)
 	}
-	encoders, err := acelp.Start(acelp.Options{Command: d.encoder, Dir: d.dir, In: acelp.PCMSize, Out: acelp.CodedSize, Failed: failed})
+	state := newHealth(host)
+	encoders, err := acelp.Start(ctx, acelp.Options{
+		Command: d.encoder, Dir: d.dir, In: acelp.PCMSize, Out: acelp.CodedSize,
+		Failed: failed, Broken: func(err error) { state.set(partEncoder, err) },
+	})
 	if err != nil {
 		return fmt.Errorf("encoder: %w", err)
 	}
 	defer encoders.Close()
-	decoders, err := acelp.Start(acelp.Options{Command: d.decoder, Dir: d.dir, In: acelp.CodedSize, Out: acelp.PCMSize, Failed: failed})
+	decoders, err := acelp.Start(ctx, acelp.Options{
+		Command: d.decoder, Dir: d.dir, In: acelp.CodedSize, Out: acelp.PCMSize,
+		Failed: failed, Broken: func(err error) { state.set(partDecoder, err) },
+	})
 	if err != nil {
 		return fmt.Errorf("decoder: %w", err)
 	}
@@ -63,18 +71,19 @@ func (d *driver) Run(ctx context.Context, host legacy.Host) error {
 	defer connecting.Wait()
 	h := newHub(ctx, d, host, encoders, decoders)
 	defer h.close()
+	defer host.Attach(h)() // before the groups are entered, so that no alert falls between the two
 	if err := h.openGroups(); err != nil {
 		return err
 	}
 	if d.isCore() {
-		connecting.Go(func() { d.listenFor(h) })
+		connecting.Go(func() { d.listenFor(h, state) })
 	} else {
-		connecting.Go(func() { d.keepDialling(h) })
+		connecting.Go(func() { d.keepDialling(h, state) })
 	}
 	return h.run()
 }
 
-func (d *driver) listenFor(h *hub) {
+func (d *driver) listenFor(h *hub, state *health) {
 	listener, err := net.Listen("tcp", d.listen)
 	if err != nil {
 		h.fail(err)
@@ -91,20 +100,20 @@ func (d *driver) listenFor(h *hub) {
 		},
 	})
 	h.host.Log().Info("awaiting stations", "address", listener.Addr())
-	h.host.Up()
+	state.set(partConnection, nil)
 	h.fail(server.Run(h.ctx, listener))
 	server.Wait()
 }
 
 // keepDialling does its own redialling, since the gateway's would be quick enough to get us barred.
-func (d *driver) keepDialling(h *hub) {
+func (d *driver) keepDialling(h *hub, state *health) {
 	const steady = 30 * time.Second // a connection that has lasted so long starts the back-off afresh
 	var wait time.Duration
 	for {
 		began := time.Now()
 		c, err := conn.Dial(h.ctx, d.dial)
 		if err == nil {
-			h.host.Up()
+			state.set(partConnection, nil)
 			if err = h.serve(c); time.Since(began) > steady {
 				wait = 0
 			}
@@ -112,7 +121,7 @@ func (d *driver) keepDialling(h *hub) {
 		if h.ctx.Err() != nil {
 			return
 		}
-		h.host.Down(err)
+		state.set(partConnection, cmp.Or(err, net.ErrClosed))
 		wait = conn.Backoff(err, wait)
 		select {
 		case <-h.ctx.Done():

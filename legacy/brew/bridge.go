@@ -1,6 +1,7 @@
 package brew
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
@@ -16,6 +17,7 @@ const (
 	stageAccepted              // by us
 	stageAnswered              // our connect request awaits its confirm
 	stageConnected
+	stageLeft // the radio has hung up, and its last words are going out
 	stageEnded
 )
 
@@ -25,6 +27,7 @@ type bridgedCall struct {
 	encoder, decoder *acelp.Stream
 	// connected is closed at stageConnected. Until then the encoder keeps what a talker says.
 	connected chan struct{}
+	spokenTo  atomic.Bool
 
 	// The hub's.
 	call      legacy.Call
@@ -34,6 +37,9 @@ type bridgedCall struct {
 	stage     stage
 	deadline  time.Time
 	simplex   simplex
+	replyBy   time.Time // until our set-up has had a reply
+	lastVoice time.Time // that the radio was sent
+	closeAt   time.Time // once either end has hung up
 }
 
 // newBridgedCall returns nil if there are too many.
@@ -43,7 +49,9 @@ func (h *hub) newBridgedCall(setup wire.Message) *bridgedCall {
 		return nil
 	}
 	c := &bridgedCall{hub: h, setup: setup, connected: make(chan struct{}), deadline: time.Now().Add(ringLimit)}
-	c.encoder = h.encoders.NewStream(acelp.StreamOptions{Paced: true, Output: func(frames []byte) { h.post(func() { c.transmit(frames) }) }})
+	c.encoder = h.encoders.NewStream(acelp.StreamOptions{
+		Paced: true, Live: setup.Duplex != 0, Output: func(frames []byte) { h.post(func() { c.transmit(frames) }) },
+	})
 	c.decoder = h.decoders.NewStream(acelp.StreamOptions{Output: c.talk})
 	if setup.Duplex == 0 {
 		c.encoder.HoldUntil(c.connected)
@@ -102,7 +110,7 @@ func (c *bridgedCall) ring(call legacy.Call) {
 		call.Abandon(legacy.CauseUnreachable)
 		return
 	}
-	c.hub.calls[c.setup.ID] = c
+	c.hub.calls[c.setup.ID], c.replyBy = c, time.Now().Add(replyLimit)
 	c.peer.send(c.setup)
 }
 
@@ -114,10 +122,13 @@ func (c *bridgedCall) send(m wire.Message) {
 }
 
 func (c *bridgedCall) receive(_ *peer, m wire.Message) {
+	if c.stage == stageLeft {
+		return
+	}
+	c.replyBy = time.Time{}
 	switch m.Kind {
 	case wire.SetupReject, wire.Release:
-		c.forget()
-		leave(c.call, gatewayCause(m.Cause))
+		c.radioLeft(gatewayCause(m.Cause))
 	case wire.ConnectRequest:
 		if !c.fromRadio && c.stage == stageCalling {
 			c.answered(m)
@@ -163,11 +174,9 @@ func (c *bridgedCall) progress(event legacy.Event) {
 	case legacy.Connected:
 		c.gatewayConnected(event.Floor)
 	case legacy.Floor:
-		if event.State == legacy.FloorDenied || event.State == legacy.FloorRevoked {
-			c.refuseTalker()
-		}
+		c.followFloor(event.State)
 	case legacy.Ended:
-		c.release(brewCause(event.Cause))
+		c.gatewayLeft(event.Cause)
 	}
 }
 
@@ -196,31 +205,14 @@ func (c *bridgedCall) gatewayConnected(floor bool) {
 }
 
 func (c *bridgedCall) advance(now time.Time) {
-	if reached(now, c.deadline) {
+	switch {
+	case reached(now, c.closeAt):
+		c.abort(wire.CauseHungUp)
+	case reached(now, c.replyBy):
+		c.abort(wire.CauseUnreachable)
+	case reached(now, c.deadline):
 		c.abort(wire.CauseExpired)
-	} else {
+	default:
 		c.endSilentOvers(now)
 	}
-}
-
-func (c *bridgedCall) abort(cause wire.Cause) {
-	c.release(cause)
-	leave(c.call, gatewayCause(cause))
-}
-
-func (c *bridgedCall) release(cause wire.Cause) {
-	kind := wire.Release
-	if c.fromRadio && c.stage == stageCalling {
-		kind = wire.SetupReject
-	}
-	c.send(wire.Message{Kind: kind, Cause: cause})
-	c.forget()
-}
-
-func (c *bridgedCall) forget() {
-	c.stage = stageEnded
-	c.encoder.Close()
-	c.decoder.Close()
-	c.hub.bridged.Add(-1)
-	delete(c.hub.calls, c.setup.ID)
 }

@@ -14,10 +14,6 @@ import (
 const (
 	// mostHeld messages of a station's over wait while the gateway's is still going out. Past that the oldest go.
 	mostHeld = 16
-	// mostRefused overs are remembered, so that a repeat of one does not begin it in mid-word.
-	mostRefused = 16
-	// An over whose voice has stopped for so long gives way to a reply.
-	lapse = 750 * time.Millisecond
 )
 
 // group is one talkgroup. It follows at most one over from the radios, and one toward them.
@@ -27,9 +23,11 @@ type group struct {
 	channel          *radio.Channel
 	encoder, decoder *acelp.Stream
 
-	in      *radioOver
-	paused  *radioOver // the last over, if it fell silent without an end: it may go on
-	out     *gatewayOver
+	in  *radioOver
+	out *gatewayOver
+	// aside are overs that are not followed but may go on: those that fell silent
+	// without an end, and emergencies that found the group busy.
+	aside   []*radioOver
 	refused []wire.ID
 }
 
@@ -39,14 +37,22 @@ type radioOver struct {
 	heard     time.Time
 	spoke     bool
 	held      []wire.Message
+	keyed     bool      // the channel has been told of its present talker
+	deniedAt  time.Time // when the gateway refused that talker the floor, or zero
 }
+
+func (g *group) newOver(p *peer, tx wire.Message) *radioOver {
+	return &radioOver{broadcast: broadcast{group: g, from: p, tx: tx}, heard: time.Now()}
+}
+
+func (o *radioOver) is(p *peer, id wire.ID) bool { return o != nil && o.from == p && o.tx.ID == id }
 
 func (h *hub) openGroups() error {
 	for _, number := range h.Groups {
 		g := &group{hub: h}
 		g.gssi, _ = identity(number) // it was checked with the settings
 		g.encoder = h.encoders.NewStream(acelp.StreamOptions{Paced: true, Output: func(frames []byte) { h.post(func() { g.transmit(frames) }) }})
-		channel, err := radio.Open(radio.ChannelOptions{Host: h.host, Group: number, Codec: media.PCM8, Transmitter: transmitter{g}, Options: h.radio})
+		channel, err := radio.Open(radio.ChannelOptions{Host: watchingHost{h.host, h}, Group: number, Codec: media.PCM8, Transmitter: transmitter{g}, Options: h.radio})
 		if err != nil {
 			return err
 		}
@@ -67,35 +73,29 @@ func (h *hub) groupTX(p *peer, tx wire.Message) {
 }
 
 func (g *group) key(p *peer, tx wire.Message) {
-	switch in := g.in; {
+	switch {
 	case g.out != nil && g.out.tx.ID == tx.ID: // our own, sent back
-	case in != nil && in.from == p && in.tx.ID == tx.ID:
+	case g.in.is(p, tx.ID):
 		g.repeat(tx)
 	case slices.Contains(g.refused, tx.ID) && !isEmergency(tx):
 		g.tellIdle(p, tx.ID, wire.CauseBusy)
-	case in == nil:
-		g.begin(p, tx)
-	case in.from == p && in.tx.Source == tx.Source, in.spoke && time.Since(in.heard) > lapse: // its end was lost
-		g.endIn(wire.CauseUnspecified)
-		g.begin(p, tx)
-	case isEmergency(tx) && !isEmergency(in.tx):
-		g.refuseIn(wire.CausePreempted)
+	case g.makeWay(p, tx):
 		g.begin(p, tx)
 	default:
 		g.host.Count(legacy.CountOversDropped)
-		g.refuse(p, tx.ID, wire.CauseBusy)
+		g.refuse(g.newOver(p, tx), wire.CauseBusy)
 	}
 }
 
 func isEmergency(m wire.Message) bool { return m.Priority >= wire.EmergencyPriority }
 
 func (g *group) begin(p *peer, tx wire.Message) {
-	g.paused = nil
-	g.in = &radioOver{broadcast: broadcast{group: g, from: p, tx: tx}, heard: time.Now()}
+	g.forget(p, tx.ID)
+	g.in = g.newOver(p, tx)
 	if g.out != nil && !g.out.idleAt.IsZero() {
 		g.endOut() // a reply need not wait for the tail
 	}
-	g.keyChannel(tx)
+	g.keyChannel()
 	g.relay()
 }
 
@@ -110,19 +110,29 @@ func (g *group) repeat(tx wire.Message) {
 		g.decoder.EndOver()
 		in.held = nil
 	}
+	if changed || isEmergency(tx) {
+		in.keyed, in.deniedAt = false, time.Time{}
+	}
 	in.heard = time.Now()
 	in.retitle(tx)
-	g.keyChannel(tx)
+	g.keyChannel()
 }
 
-// keyChannel passes priorities 1 to 14 on as they are. For 0, which is none, and for an emergency, the link's own stands.
-func (g *group) keyChannel(tx wire.Message) {
-	talker := radio.Talker{ID: numberOf(tx.Source), Emergency: isEmergency(tx)}
+// talker passes priorities 1 to 14 on as they are. For 0, which is none, and for an emergency, the link's own stands.
+func (o *radioOver) talker() radio.Talker {
+	talker := radio.Talker{ID: numberOf(o.tx.Source), Emergency: isEmergency(o.tx)}
 	if !talker.Emergency {
-		talker.Priority = tx.Priority
+		talker.Priority = o.tx.Priority
 	}
-	if !g.ListenOnly {
-		g.decoder.Then(func() { g.channel.Key(talker) })
+	return talker
+}
+
+func (g *group) keyChannel() {
+	if in, talker := g.in, g.in.talker(); !g.ListenOnly {
+		g.decoder.Then(func() {
+			g.post(func() { in.keyed = true }) // ahead of any refusal of this talker
+			g.channel.Key(talker)
+		})
 	}
 }
 
@@ -131,10 +141,11 @@ func (g *group) receive(p *peer, m wire.Message) bool {
 	// FreeTetra ends the over of a talker who has dropped with a release.
 	ends := m.Kind == wire.GroupIdle || m.Kind == wire.Release
 	switch {
-	case g.in != nil && g.in.from == p && g.in.tx.ID == m.ID:
+	case g.in.is(p, m.ID):
 		if ends {
 			g.endIn(m.Cause)
 		} else if m.Kind == wire.Voice {
+			g.retry()
 			g.voice(m)
 		}
 	case g.out != nil && g.out.tx.ID == m.ID:
@@ -142,9 +153,12 @@ func (g *group) receive(p *peer, m wire.Message) bool {
 			g.host.Log().Info("the core has refused our over", "group", g.gssi, "cause", m.Cause)
 			g.out = nil
 		}
-	case m.Kind == wire.Voice && g.in == nil && g.paused != nil && g.paused.from == p && g.paused.tx.ID == m.ID:
-		g.begin(p, g.paused.tx)
-		g.voice(m)
+	case g.findAside(p, m.ID) != nil:
+		if ends {
+			g.forget(p, m.ID)
+		} else if m.Kind == wire.Voice && g.resume(g.findAside(p, m.ID)) {
+			g.voice(m)
+		}
 	default:
 		return slices.Contains(g.refused, m.ID)
 	}
@@ -181,35 +195,16 @@ func (g *group) endIn(cause wire.Cause) {
 	g.decoder.Then(g.channel.Unkey)
 }
 
-func (g *group) refuseIn(cause wire.Cause) {
-	if in := g.in; in != nil {
-		g.endIn(cause)
-		g.refuse(in.from, in.tx.ID, cause)
-	}
-}
-
-func (g *group) refuse(p *peer, id wire.ID, cause wire.Cause) {
-	g.refused = append(g.refused[max(0, len(g.refused)+1-mostRefused):], id)
-	g.tellIdle(p, id, cause)
-}
-
-// tellIdle is the only floor reply that Brew has, and only a core may give it.
-func (g *group) tellIdle(p *peer, id wire.ID, cause wire.Cause) {
-	if g.isCore() {
-		p.send(wire.Message{Kind: wire.GroupIdle, ID: id, Cause: cause})
-	}
-}
-
 func (g *group) drop(p *peer) {
 	if g.in != nil && g.in.from == p {
 		g.endIn(wire.CauseUnreachable)
 	}
+	g.aside = slices.DeleteFunc(g.aside, func(o *radioOver) bool { return o.from == p })
 }
 
 func (g *group) advance(now time.Time) {
 	if g.in != nil && now.Sub(g.in.heard) >= g.radio.HangTime {
-		g.paused = g.in
-		g.endIn(wire.CauseExpired)
+		g.pauseIn(wire.CauseExpired)
 	}
 	if g.out != nil && reached(now, g.out.idleAt) {
 		g.endOut()

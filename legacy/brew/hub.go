@@ -49,6 +49,7 @@ func (p *peer) send(m wire.Message) { p.Send(m.Encode()) }
 type hub struct {
 	*driver
 	host               legacy.Host
+	started            time.Time
 	encoders, decoders *acelp.Pool
 	ctx                context.Context
 	fail               context.CancelCauseFunc
@@ -65,23 +66,24 @@ type hub struct {
 	groups map[uint32]*group
 	calls  map[wire.ID]privateCall
 	raised map[uint32]*radioAlert
-	told   map[alertKey]*peer // open alerts, and where each came from
+	told   map[alertKey]toldAlert
+	// cancelling has, for each cancel that the gateway has yet to show, the peer that it came from.
+	cancelling map[alertKey][]*peer
 }
 
 func newHub(ctx context.Context, d *driver, host legacy.Host, encoders, decoders *acelp.Pool) *hub {
 	h := &hub{
-		driver: d, host: host, encoders: encoders, decoders: decoders,
+		driver: d, host: host, started: time.Now(), encoders: encoders, decoders: decoders,
 		posted: make(chan func(), mostPosted), received: make(chan func()),
 		radios: registry{radios: map[uint32]*registration{}},
 		peers:  map[*peer]bool{}, groups: map[uint32]*group{}, calls: map[wire.ID]privateCall{},
-		raised: map[uint32]*radioAlert{}, told: map[alertKey]*peer{},
+		raised: map[uint32]*radioAlert{}, told: map[alertKey]toldAlert{}, cancelling: map[alertKey][]*peer{},
 	}
 	h.ctx, h.fail = context.WithCancelCause(ctx)
 	return h
 }
 
 func (h *hub) run() error {
-	defer h.host.Attach(h)()
 	ticker := time.NewTicker(tick)
 	defer ticker.Stop()
 	for {

@@ -3,30 +3,68 @@ package brew
 import (
 	"log/slog"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/acelp"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
 	"github.com/crosspatch-iwf/crosspatch/legacy/radio"
+	"github.com/crosspatch-iwf/crosspatch/media"
 )
 
-// site is a gateway with one user of its own, which notes the alerts that it is given.
+// site is a gateway that notes what it is given. The link's users are 1 to 5, and 7000 to 7099 are elsewhere.
 type site struct {
 	legacy.Host
 	alerts []legacy.AlertRequest
+
+	mu     sync.Mutex
+	counts map[legacy.Counter]int
 }
 
-func (*site) Others() []legacy.Party { return []legacy.Party{{ID: "7001"}} }
-func (*site) Serves(string) bool     { return false }
-func (*site) Count(legacy.Counter)   {}
-func (*site) Log() *slog.Logger      { return slog.New(slog.DiscardHandler) }
+func (*site) Others() []legacy.Party    { return []legacy.Party{{ID: "7001"}} }
+func (*site) Serves(number string) bool { return len(number) == 1 && number <= "5" }
+func (s *site) Knows(number string) bool {
+	return s.Serves(number) || len(number) == 4 && number[:2] == "70"
+}
+func (*site) Log() *slog.Logger { return slog.New(slog.DiscardHandler) }
+
+func (s *site) AppearsAs(number string) legacy.Party {
+	if !s.Serves(number) {
+		number = "2003"
+	}
+	return legacy.Party{ID: number}
+}
+
+func (s *site) Count(counter legacy.Counter) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.counts[counter]++
+}
 
 func (s *site) Alert(request legacy.AlertRequest, done func(bool, error)) {
 	s.alerts = append(s.alerts, request)
 	done(true, nil)
 }
+
+func (*site) Call(legacy.Request, legacy.Leg) (legacy.Call, error) { return new(gatewayEnd), nil }
+func (*site) Enter(string, legacy.Leg) (legacy.Member, error)      { return new(gatewayEnd), nil }
+
+// gatewayEnd is a call or a place in a group, which notes how it was left.
+type gatewayEnd struct {
+	legacy.Member
+	left legacy.Cause
+}
+
+func (*gatewayEnd) Answer() error                { return nil }
+func (*gatewayEnd) Press(legacy.Press) error     { return nil }
+func (*gatewayEnd) Release() error               { return nil }
+func (*gatewayEnd) Drop()                        {}
+func (*gatewayEnd) Talk(media.Frame)             {}
+func (e *gatewayEnd) Hangup()                    { e.left = legacy.CauseNormal }
+func (e *gatewayEnd) Abandon(cause legacy.Cause) { e.left = cause }
 
 // farEnd is a peer, and what it has been sent.
 type farEnd struct {
@@ -59,13 +97,45 @@ func (e *farEnd) got(want ...wire.Kind) (sent []wire.Message) {
 
 // testHub has the groups 100, 200 and 300, without their voice.
 func testHub(t *testing.T, listen string) (*hub, *site) {
-	s := &site{}
+	s := &site{counts: map[legacy.Counter]int{}}
 	d := &driver{legacy.Profile{Groups: []string{"100", "200", "300"}}, settings{issi: 9, listen: listen, radio: radio.Defaults()}}
 	h := newHub(t.Context(), d, s, nil, nil)
 	for _, gssi := range []uint32{100, 200, 300} {
 		h.groups[gssi] = &group{hub: h, gssi: gssi}
 	}
 	return h, s
+}
+
+// voicedHub is a core with its groups' channels, and cat for a codec. Its time is real.
+func voicedHub(t *testing.T) *hub {
+	h, _ := testHub(t, "core")
+	pool := func(size int) *acelp.Pool {
+		p, err := acelp.Start(t.Context(), acelp.Options{Command: []string{"cat"}, In: size, Out: size, Failed: func(err error) { t.Error(err) }})
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(p.Close)
+		return p
+	}
+	h.encoders, h.decoders, h.radio.Duplex = pool(acelp.PCMSize), pool(acelp.CodedSize), true
+	if err := h.openGroups(); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(h.close)
+	return h
+}
+
+// runUntil does what is posted to a hub.
+func runUntil(t *testing.T, h *hub, done func() bool) {
+	t.Helper()
+	for limit := time.After(10 * time.Second); !done(); {
+		select {
+		case do := <-h.posted:
+			do()
+		case <-limit:
+			t.Fatal("it never happened")
+		}
+	}
 }
 
 func connect(t *testing.T, h *hub, issi uint32, groups ...uint32) *farEnd {
@@ -131,45 +201,5 @@ func TestTheNewestRegistrationWinsAndAnOldStationCannotUndoIt(t *testing.T) {
 	latest.says(wire.Message{Kind: wire.Deaffiliate, Source: 1, Groups: []uint32{200}})
 	if h.peerOf(1) != latest.peer || h.hears(old.peer, 100) || !h.hears(latest.peer, 100) || h.hears(latest.peer, 200) {
 		t.Errorf("the old station has %v, and the new one %v", old.peer.listeners, latest.peer.listeners)
-	}
-}
-
-func TestAnAlertIsInTheGroupAddressedElseTheRadiosElseTheFirstAndReachesOtherStationsOnce(t *testing.T) {
-	t.Parallel()
-	h, s := testHub(t, "core")
-	station, other := connect(t, h, 1, 200), connect(t, h, 5, 200)
-	status := func(from, to uint32, value uint16) {
-		id := newID()
-		station.says(wire.Message{Kind: wire.ShortTransfer, ID: id, Source: from, Destination: to})
-		station.says(wire.NewStatus(id, value))
-		station.got(wire.ShortReport)
-	}
-	status(1, 9, 0)
-	status(2, 300, 0)
-	status(3, 9, 0)
-	status(2, 9, 40000)
-	status(4, 9, 40000)
-	want := []legacy.AlertRequest{{From: "1", Group: "200", On: true}, {From: "2", Group: "300", On: true}, {From: "3", Group: "100", On: true}, {From: "2", Group: "300"}}
-	if !slices.Equal(s.alerts, want) {
-		t.Errorf("got %+v, want %+v", s.alerts, want)
-	}
-	for _, delivery := range []legacy.Delivery{legacy.DeliveryPending, legacy.DeliveryDelivered} {
-		h.tellAlert(legacy.Alert{From: legacy.Party{ID: "1"}, Group: legacy.Party{ID: "200"}, On: true, Delivery: delivery})
-	}
-	station.got()
-	other.got(wire.ShortTransfer, wire.ShortData)
-}
-
-func TestAStationThatAffiliatesLateIsSentTheOpenAlerts(t *testing.T) {
-	t.Parallel()
-	h, _ := testHub(t, "core")
-	station := connect(t, h, 1, 100)
-	h.tellAlert(legacy.Alert{From: legacy.Party{ID: "7001"}, Group: legacy.Party{ID: "200"}, On: true})
-	station.got()
-	for issi := range uint32(2) {
-		station.says(wire.Message{Kind: wire.Affiliate, Source: issi + 1, Groups: []uint32{200}})
-	}
-	if header := station.got(wire.ShortTransfer, wire.ShortData)[0]; header.Source != 7001 || header.Destination != 200 {
-		t.Errorf("the alert is addressed as %+v", header)
 	}
 }

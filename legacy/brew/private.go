@@ -1,16 +1,16 @@
 package brew
 
 import (
-	"slices"
 	"time"
 
-	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
 )
 
 const (
-	// ringLimit is needed since FreeTetra does not answer a call for a radio that it does not know.
-	ringLimit = 60 * time.Second
+	// replyLimit is how long a set-up of ours may go without any reply: FreeTetra gives none for a
+	// radio that it does not know, and an emergency must reach its fallback well within ring_time.
+	replyLimit = 4 * time.Second
+	ringLimit  = 60 * time.Second
 	// confirmLimit is how long a caller has to confirm the answer.
 	confirmLimit = 10 * time.Second
 
@@ -68,7 +68,7 @@ func (h *hub) route(p *peer, setup wire.Message) (cause wire.Cause, refused bool
 
 // isOther reports whether a number is a user's elsewhere, whose calls no station may take by registering it.
 func (h *hub) isOther(number string) bool {
-	return slices.ContainsFunc(h.host.Others(), func(other legacy.Party) bool { return other.ID == number })
+	return h.host.Knows(number) && !h.host.Serves(number)
 }
 
 // routedCall is a call between two of a core's stations, whose messages pass untouched.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
+	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/acelp"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/conn"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
 	"github.com/crosspatch-iwf/crosspatch/legacy/radio"
@@ -51,6 +52,8 @@ func readSettings(profile legacy.Profile, keys legacy.Settings) settings {
 	username, password := keys.Text("username", ""), keys.Secret("password")
 	if hasUsername != hasPassword {
 		keys.Fault("password", "username and password go together: give both")
+	} else if hasUsername && (username == "" || password == "") {
+		keys.Fault("password", "neither username nor password may be empty: fill them in, or remove both")
 	}
 	if dials {
 		s.readClient(keys, username, password)
@@ -62,6 +65,9 @@ func readSettings(profile legacy.Profile, keys legacy.Settings) settings {
 		if _, ok := identity(group); !ok {
 			keys.Fault("groups", "%s is not a GSSI: give the group an id from 1 to %d, with no leading zero", group, wire.MostIdentity)
 		}
+	}
+	if len(profile.Groups) == 0 && !profile.ListenOnly {
+		keys.Warn("it has no groups, and an alert needs one, so a radio's emergency alarm (status 0) is lost")
 	}
 	s.issi = uint32(keys.Integer("issi", int(s.issi), 1, wire.MostIdentity))
 	s.encoder = readCommand(keys, "encoder", "480 bytes of PCM into 18 of ACELP")
@@ -110,6 +116,8 @@ func (s *settings) readCore(keys legacy.Settings, username, password string) {
 	address, err := netip.ParseAddrPort(s.listen)
 	if err != nil {
 		keys.Fault("listen", `write an address and a port, such as "127.0.0.1:3000"`)
+	} else {
+		keys.Bind("listen", "tcp", address)
 	}
 	for _, item := range keys.Texts("allow") {
 		network, err := netip.ParsePrefix(item)
@@ -122,7 +130,12 @@ func (s *settings) readCore(keys legacy.Settings, username, password string) {
 	if username != "" {
 		s.logins[username] = password
 	}
-	for i, login := range strings.Fields(keys.Secret("logins")) {
+	hasLogins := keys.Has("logins")
+	logins := strings.Fields(keys.Secret("logins"))
+	if hasLogins && len(logins) == 0 {
+		keys.Fault("logins", "holds no login: write USERNAME:PASSWORD, one to a line, or remove the key")
+	}
+	for i, login := range logins {
 		name, secret, _ := strings.Cut(login, ":")
 		if name == "" || secret == "" {
 			keys.Fault("logins", "login %d is not written USERNAME:PASSWORD", i+1)
@@ -143,6 +156,8 @@ func readCommand(keys legacy.Settings, key, job string) []string {
 	if len(words) == 0 {
 		keys.Fault(key, "is missing: name a command that turns each %s, from standard input to standard output. "+
 			"TETRA's speech codec (ETSI EN 300 395-2) is not ours to license, so Crosspatch cannot ship it", job)
+	} else if err := acelp.Find(words[0], keys.Dir()); err != nil {
+		keys.Warn("it will be down until its %s can be run: %v", key, err)
 	}
 	return words
 }

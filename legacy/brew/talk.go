@@ -17,10 +17,15 @@ const frameSize = 320
 type simplex struct {
 	radio, gateway time.Time
 	refused        bool // the radio's present over
+	pressed        bool // the gateway may still hold some of the radio's speech
 }
 
-func (*bridgedCall) Codec() media.Codec       { return media.PCM8 }
-func (c *bridgedCall) Hear(frame media.Frame) { c.encoder.Write(frame.Data) }
+func (*bridgedCall) Codec() media.Codec { return media.PCM8 }
+
+func (c *bridgedCall) Hear(frame media.Frame) {
+	c.spokenTo.Store(true)
+	c.encoder.Write(frame.Data)
+}
 
 // Notify puts the start and the end of an over in their places among the speech.
 func (c *bridgedCall) Notify(event legacy.Event) {
@@ -38,6 +43,7 @@ func (c *bridgedCall) transmit(frames []byte) {
 	if c.stage == stageConnected {
 		c.beginGatewayOver()
 		c.send(wire.NewVoice(c.setup.ID, frames))
+		c.lastVoice = time.Now()
 	}
 }
 
@@ -90,6 +96,7 @@ func (c *bridgedCall) beginRadioOver() {
 		return
 	}
 	if c.simplex.radio.IsZero() {
+		c.simplex.pressed = true
 		press := legacy.Press{Priority: c.setup.Priority}
 		c.decoder.Then(func() { _ = c.call.Press(press) })
 	}
@@ -102,6 +109,19 @@ func (c *bridgedCall) endRadioOver() {
 		c.decoder.EndOver()
 		c.decoder.Then(func() { _ = c.call.Release() })
 	}
+}
+
+func (c *bridgedCall) followFloor(state legacy.FloorState) {
+	switch state {
+	case legacy.FloorGranted, legacy.FloorQueued:
+		c.simplex.pressed = true
+	case legacy.FloorDenied, legacy.FloorRevoked:
+		c.simplex.pressed = false
+		c.refuseTalker()
+	case legacy.FloorIdle, legacy.FloorTaken:
+		c.simplex.pressed = c.simplex.pressed && !c.simplex.radio.IsZero()
+	}
+	c.closeIfHeard()
 }
 
 // refuseTalker announces afresh a gateway's over that goes on, since the radio takes simplex idle for its end.

@@ -74,7 +74,7 @@ func (t transmitter) Unkey() {
 	t.inTurn(t.g.beginTail)
 }
 
-func (t transmitter) Refused(radio.Talker) { t.g.post(func() { t.g.refuseIn(wire.CauseBusy) }) }
+func (t transmitter) Refused(talker radio.Talker) { t.g.post(func() { t.g.deny(talker) }) }
 
 func (t transmitter) inTurn(do func()) { t.g.encoder.Then(func() { t.g.post(do) }) }
 
@@ -103,7 +103,7 @@ func (g *group) transmit(frames []byte) {
 func (g *group) beginTail() {
 	switch {
 	case g.out == nil:
-	case g.in != nil:
+	case g.in != nil && !g.in.isDenied():
 		g.endOut()
 		g.relay()
 	default:

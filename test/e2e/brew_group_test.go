@@ -184,16 +184,58 @@ func TestABrewClientRegistersAgainAfterAReconnectAndLeavesPolitely(t *testing.T)
 	numbers(left, brewDeregister)
 }
 
+func recorded(t *testing.T, name string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(testenv.Data(t, "legacy/"+name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+// replay sends what the recorded core sent to one of its clients, at its pace less its pauses.
+func (e *tetra) replay(client string, pause func(message []byte)) {
+	last := 0.0
+	for line := range strings.Lines(string(recorded(e.t, "brew-freetetra-session.txt"))) {
+		if words := strings.Fields(line); len(words) == 4 && words[1] == client && words[2] == "<" {
+			at, _ := strconv.ParseFloat(words[0], 64)
+			time.Sleep(time.Duration(min(at-last, 0.1) * float64(time.Second)))
+			data, _ := hex.DecodeString(words[3])
+			if last = at; e.socket.WriteMessage(websocket.BinaryMessage, data) != nil {
+				e.t.Fatal("the gateway has hung up")
+			}
+			pause(data)
+		}
+	}
+}
+
+func TestTheRecordedFreeTetraEmergencyAndPrivateCallArrive(t *testing.T) {
+	t.Parallel()
+	lines, accept := scriptedCore(t)
+	site := withBrew(t, rig.Site{More: console("callee", "users = [1000002]\ngroups = [101]") +
+		"[[group]]\nid = 101\nmcptt_id = \"sip:g101@lmr.example.org\"\n"}, lines+"groups = [101]")
+	site.More = strings.Replace(site.More, `users = ["1000001-1000099"]`, "users = [1000001]", 1)
+	desk := rig.Login(t, local(t, site).HTTP, "callee", "pcm16")
+	group := end{desk, desk.Do("join", object{"from": "1000002", "group": "101"}).Call()}
+	var callee end
+	core := accept()
+	core.replay("B", func(message []byte) {
+		switch (brewMessage{data: message}).kind() {
+		case brewTX:
+			group.await("emergency", object{"on": true, "by": object{"id": "1000001"}})
+		case brewSetup:
+			callee = incoming(desk, object{"from": object{"id": "1000001"}})
+			callee.act("answer")
+			core.until(brewConnect)
+		}
+	})
+	callee.floor("taken")
+	callee.ended("normal")
+}
+
 func TestTheRecordedFreeTetraSessionIsHeard(t *testing.T) {
 	t.Parallel()
 	dir := filepath.Dir(testenv.Data(t, "legacy/brew-freetetra-session.txt"))
-	read := func(name string) []byte {
-		data, err := os.ReadFile(filepath.Join(dir, name))
-		if err != nil {
-			t.Fatal(err)
-		}
-		return data
-	}
 	lines, accept := scriptedCore(t)
 	site := rig.Site{More: console("tetra-desk", "users = [2001]\ngroups = [101, 10002]")}
 	for _, group := range []string{"101", "10002"} {
@@ -205,24 +247,14 @@ func TestTheRecordedFreeTetraSessionIsHeard(t *testing.T) {
 	echoDesk := rig.Login(t, d.HTTP, "tetra-desk", "pcm16")
 	echo := end{echoDesk, echoDesk.Do("join", object{"from": "2001", "group": "10002"}).Call()}
 
-	core, last := accept(), 0.0
-	for line := range strings.Lines(string(read("brew-freetetra-session.txt"))) {
-		if words := strings.Fields(line); len(words) == 4 && words[1] == "A" && words[2] == "<" {
-			at, _ := strconv.ParseFloat(words[0], 64)
-			time.Sleep(time.Duration(min(at-last, 0.1) * float64(time.Second))) // the recording's pace, less its pauses
-			data, _ := hex.DecodeString(words[3])
-			if last = at; core.socket.WriteMessage(websocket.BinaryMessage, data) != nil {
-				t.Fatal("the gateway has hung up")
-			}
-		}
-	}
+	accept().replay("A", func([]byte) {})
 	for range 2 { // the second ends with a release
 		talk.await("floor", object{"state": "taken", "talker": object{"id": "1000002"}})
 		talk.floor("idle")
 	}
 	echo.await("floor", object{"state": "taken", "talker": object{"name": "tetra"}})
 	echo.floor("idle")
-	input := read("acelp-input-8k-s16le.raw")
+	input := recorded(t, "acelp-input-8k-s16le.raw")
 	said := rig.Convert(t, slices.Collect(slices.Chunk(input[:len(input)/320*320], 320)), media.PCM8, media.PCM16)
 	soundsLike(t, audiotest.Samples(slices.Concat(said...)), echo.Heard(echo.call), media.PCM16)
 }
@@ -230,12 +262,17 @@ func TestTheRecordedFreeTetraSessionIsHeard(t *testing.T) {
 func TestCheckSaysWhatABrewLinkLacks(t *testing.T) {
 	t.Parallel()
 	for lines, wanted := range map[string][]string{
-		"listen = \":3000\"\nencoder = []\ndecoder = []": {"encoder", "decoder", "480 bytes of PCM", "cannot ship"},
-		`listen = "192.0.2.1:3000"`:                      {"give logins"},
-		"remote = \"core:80\"\nregister = [\"9-1\"]":     {"http://HOST:PORT", "7000-7099"},
-		`username = "x"`:                                 {"either remote", "go together"},
+		"listen = \":3000\"\nencoder = []\ndecoder = []":          {"encoder", "decoder", "480 bytes of PCM", "cannot ship"},
+		`listen = "192.0.2.1:3000"`:                               {"give logins"},
+		"remote = \"core:80\"\nregister = [\"9-1\"]":              {"http://HOST:PORT", "7000-7099"},
+		"listen = \":3000\"\nlogins = \" \"":                      {"holds no login"},
+		"listen = \":3000\"\nusername = \"\"\npassword = \"\"":    {"may be empty"},
+		"listen = \":3000\"\ngroups = []\nencoder = \"./absent\"": {"emergency alarm", "until its encoder can be run"},
+		"listen = \":3000\"\nencoder = \"cat\"\ndecoder = \"cat\"\ngroups = [100]\n[[link]]\nname = \"twin\"\ntype = \"brew\"\nlisten = \":3000\"": {"its own port"},
+		`username = "x"`: {"either remote", "go together"},
 	} {
 		path := withGroup(withBrew(t, rig.Site{}, lines).InClear(t), "sip:fire@lmr.example.org", "").Write(t)
-		mentions(t, rig.Run(t, filepath.Dir(path), "check").Stderr, wanted...)
+		result := rig.Run(t, filepath.Dir(path), "check")
+		mentions(t, result.Stdout+result.Stderr, wanted...)
 	}
 }

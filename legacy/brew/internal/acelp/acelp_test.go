@@ -6,6 +6,8 @@ import (
 	"errors"
 	"io"
 	"os"
+	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -39,7 +41,7 @@ func TestMain(m *testing.M) {
 func startPool(t *testing.T) (*Pool, chan error) {
 	failures := make(chan error, 100)
 	self, _ := os.Executable()
-	pool, err := Start(Options{Command: []string{self, "stand-in"}, In: 1, Out: 5, Failed: func(err error) { failures <- err }})
+	pool, err := Start(t.Context(), Options{Command: []string{self, "stand-in"}, In: 1, Out: 5, Failed: func(err error) { failures <- err }})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -123,9 +125,56 @@ func TestAFullStreamDropsSpeechAndKeepsItsKeying(t *testing.T) {
 	}
 }
 
-func TestACommandThatIsNotThereIsAnError(t *testing.T) {
+func TestACommandThatIsNotThereOrDoesNotAnswerIsAnError(t *testing.T) {
 	t.Parallel()
-	if _, err := Start(Options{Command: []string{"./absent"}, Dir: t.TempDir()}); !errors.Is(err, os.ErrNotExist) {
-		t.Errorf("got %v", err)
+	for command, want := range map[string]error{"./absent": os.ErrNotExist, "false": nil} {
+		_, err := Start(t.Context(), Options{Command: []string{command}, Dir: t.TempDir(), In: 1, Out: 1})
+		if err == nil || want != nil && !errors.Is(err, want) {
+			t.Errorf("%s gave %v", command, err)
+		}
+	}
+}
+
+func TestACommandThatKeepsFailingIsBrokenUntilItWorksAgain(t *testing.T) {
+	t.Parallel()
+	dir, states := t.TempDir(), make(chan error, 2)
+	pool, err := Start(t.Context(), Options{
+		Command: []string{"sh", "-c", "head -c 1 >/dev/null; test ! -e fault && echo"}, Dir: dir, In: 1, Out: 1,
+		Failed: func(error) {}, Broken: func(err error) { states <- err },
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer pool.Close()
+	if err := os.WriteFile(filepath.Join(dir, "fault"), nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for range 2 {
+		stream, _ := open(pool, false)
+		stream.Write([]byte{answer, answer})
+	}
+	if next(t, states) == nil || os.Remove(filepath.Join(dir, "fault")) != nil || next(t, states) != nil {
+		t.Error("it should have been broken, and then mended")
+	}
+}
+
+func TestALiveStreamWinsBackDelayFromPausesAndOnlyThenFromSpeech(t *testing.T) {
+	t.Parallel()
+	pause, speech := []byte{1, 0}, []byte{0, 0x20}
+	s := &Stream{options: StreamOptions{Live: true}, steps: make([]step, mostBehind)}
+	if s.skips(pause) {
+		t.Error("a pause was dropped on time")
+	}
+	if s.steps = append(s.steps, step{}); !s.skips(pause) {
+		t.Error("a pause was kept while behind")
+	}
+	var dropped []int
+	for i := range 100 {
+		if s.skips(speech) {
+			dropped = append(dropped, i+1)
+		}
+	}
+	if !slices.Equal(dropped, []int{90, 100}) {
+		t.Errorf("of 6 s of speech, the blocks %v were dropped", dropped)
 	}
 }

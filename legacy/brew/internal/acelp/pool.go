@@ -4,11 +4,14 @@
 package acelp
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -25,6 +28,8 @@ const (
 	answerLimit = time.Second
 	startLimit  = 3 * time.Second
 	restartWait = 250 * time.Millisecond
+	// mostFailures in a row, with no answer between them, show that the command itself is broken.
+	mostFailures = 4
 )
 
 // Options configure a Pool.
@@ -35,6 +40,8 @@ type Options struct {
 	In, Out int
 	// Failed is told of each process that dies, hangs or cannot start. It must not block.
 	Failed func(error)
+	// Broken is told why once the command keeps failing, and nil once it works again. It must not block.
+	Broken func(error)
 }
 
 // Pool runs one command: a process for each stream that is in an over, and the spares.
@@ -44,19 +51,70 @@ type Pool struct {
 	cancel  context.CancelFunc
 	warm    chan *process
 	running sync.WaitGroup
+
+	mu       sync.Mutex
+	failures int // in a row
 }
 
-// Start returns a pool, or the reason why its command cannot be run.
-func Start(options Options) (*Pool, error) {
+// Start returns a pool, or the reason why its command does not work. The context bounds only that trial.
+func Start(ctx context.Context, options Options) (*Pool, error) {
 	p := &Pool{options: options, warm: make(chan *process, spares-1)}
-	first, err := p.spawn()
-	if err != nil {
+	if err := p.try(ctx); err != nil {
 		return nil, err
 	}
-	p.warm <- first
-	p.ctx, p.cancel = context.WithCancel(context.Background())
+	p.ctx, p.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	p.running.Go(p.keepWarm)
+	p.running.Go(p.watch)
 	return p, nil
+}
+
+// Find returns why Start would not find a command.
+func Find(name, dir string) error {
+	if strings.Contains(name, "/") && !filepath.IsAbs(name) {
+		name = cmp.Or(dir, ".") + "/" + name
+	}
+	_, err := exec.LookPath(name)
+	return err
+}
+
+// try sends one frame through a process of its own.
+func (p *Pool) try(ctx context.Context) error {
+	trial, err := p.spawn()
+	if err != nil {
+		return err
+	}
+	defer trial.stop()
+	return trial.convert(ctx, make([]byte, p.options.In), make([]byte, p.options.Out))
+}
+
+// watch finds out that a broken command has been mended, even while nobody talks.
+func (p *Pool) watch() {
+	for ; p.ctx.Err() == nil; sleep(p.ctx, answerLimit) {
+		p.mu.Lock()
+		broken := p.failures >= mostFailures
+		p.mu.Unlock()
+		if broken && p.try(p.ctx) == nil {
+			p.succeeded()
+		}
+	}
+}
+
+func (p *Pool) failed(err error) {
+	p.options.Failed(err)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.failures++; p.failures == mostFailures {
+		p.options.Broken(err)
+	}
+}
+
+func (p *Pool) succeeded() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.failures >= mostFailures {
+		p.options.Broken(nil)
+	}
+	p.failures = 0
 }
 
 // Close ends every stream, and returns once every process has gone.
@@ -72,7 +130,7 @@ func (p *Pool) keepWarm() {
 	for p.ctx.Err() == nil {
 		spare, err := p.spawn()
 		if err != nil {
-			p.options.Failed(err)
+			p.failed(err)
 			sleep(p.ctx, startLimit)
 			continue
 		}

@@ -2,6 +2,7 @@ package acelp
 
 import (
 	"context"
+	"encoding/binary"
 	"errors"
 	"os"
 	"slices"
@@ -16,6 +17,12 @@ const (
 	mostSteps = 84
 	// catchUp is how much lateness a paced stream may win back.
 	catchUp = 2 * BlockDuration
+	// A live stream is behind while more than so many blocks wait: 300 ms.
+	mostBehind = 5
+	// If it stays so for mostSteps blocks without a pause, one block in so many is dropped.
+	thinning = 10
+	// silenceLevel is the RMS below which a block is a pause: -50 dBFS.
+	silenceLevel = 104
 )
 
 // StreamOptions configure a Stream.
@@ -24,6 +31,8 @@ type StreamOptions struct {
 	Output func([]byte)
 	// Paced gives out one block every 60 ms, however they were written.
 	Paced bool
+	// Live is for PCM that never ends, where delay would otherwise stay: it is won back, from pauses first.
+	Live bool
 }
 
 // Stream converts one direction of a call, over after over. Its methods never
@@ -42,6 +51,7 @@ type Stream struct {
 	// The goroutine's.
 	process    *process
 	due, retry time.Time
+	behind     int // blocks given out late since the last pause
 }
 
 // step is a block of speech, or else something to do between two.
@@ -134,10 +144,32 @@ func (s *Stream) run() {
 			}
 		case next.do != nil:
 			next.do(s.ctx)
-		case time.Now().After(s.retry):
+		case time.Now().After(s.retry) && !s.skips(next.block):
 			s.deliver(next.block)
 		}
 	}
+}
+
+// skips reports whether a block is to be dropped, to win back delay.
+func (s *Stream) skips(block []byte) bool {
+	s.mu.Lock()
+	late := s.options.Live && len(s.steps) > mostBehind
+	s.mu.Unlock()
+	if !late || isSilent(block) {
+		s.behind = 0
+		return late
+	}
+	s.behind++
+	return s.behind > mostSteps && s.behind%thinning == 0
+}
+
+func isSilent(pcm []byte) bool {
+	var energy int64
+	for pair := range slices.Chunk(pcm, 2) {
+		sample := int64(int16(binary.LittleEndian.Uint16(pair)))
+		energy += sample * sample
+	}
+	return energy < int64(len(pcm)/2)*silenceLevel*silenceLevel
 }
 
 // deliver tries a second process if the first has died, perhaps while it was a
@@ -150,12 +182,13 @@ func (s *Stream) deliver(block []byte) {
 			return
 		}
 		if err == nil {
+			s.pool.succeeded()
 			s.pace()
 			s.options.Output(out)
 			return
 		}
 		s.retire()
-		if s.pool.options.Failed(err); errors.Is(err, os.ErrDeadlineExceeded) {
+		if s.pool.failed(err); errors.Is(err, os.ErrDeadlineExceeded) {
 			break
 		}
 	}
