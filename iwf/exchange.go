@@ -84,10 +84,14 @@ func (e *exchange) Offer(offer mcptt.Offer, call mcptt.Call) mcptt.Listener {
 	fallback, _ := e.localUser(e.site.Gateway.EmergencyFallback)
 	if offer.Emergency && fallback != "" && !fallback.Equal(offer.Callee) && !fallback.Equal(offer.Caller.ID) {
 		diverted := offer
-		diverted.Callee, diverted.DivertedFrom = fallback, offer.Callee
+		diverted.Callee, diverted.DivertedFrom, diverted.Automatic = fallback, offer.Callee, false
 		bridge.divert = func() []*seat { return bridge.present(e.answering(fallback), false, show(diverted)) }
 	}
-	return bridge.start(e.answering(offer.Callee), offer.Automatic, show(offer))
+	listener := bridge.start(e.answering(offer.Callee), offer.Automatic, show(offer))
+	if bridge.holder.Load() != nil {
+		call.Answer()
+	}
+	return listener
 }
 
 // Call implements legacy.Gateway.

@@ -101,7 +101,7 @@ func (h *linkHost) Enter(group string, leg legacy.Leg) (legacy.Member, error) {
 		return nil, err
 	}
 	if h.link.ListenOnly {
-		return g.admit(leg, nil)
+		return g.admit(leg, nil, 0)
 	}
 	return g.admit(leg, func(press legacy.Press) speaker {
 		who := h.speakerFor(press.Talker)
@@ -110,7 +110,7 @@ func (h *linkHost) Enter(group string, leg legacy.Leg) (legacy.Member, error) {
 			h.server.ClearEmergency(who.ID)
 		}
 		return who
-	})
+	}, legacy.MemberHold)
 }
 
 func (h *linkHost) Join(user, group string, leg legacy.Leg) (legacy.Call, error) {

@@ -48,17 +48,19 @@ func (e *exchange) Join(number, groupNumber string, leg legacy.Leg) (legacy.Call
 		return nil, err
 	}
 	if number == "" {
-		return g.admit(leg, nil)
+		return g.admit(leg, nil, 0)
 	}
 	who := speaker{user, e.party(mcptt.Party{ID: user.ID})}
-	return g.admit(leg, func(legacy.Press) speaker { return who })
+	return g.admit(leg, func(legacy.Press) speaker { return who }, 0)
 }
 
-func (g *talkgroup) admit(leg legacy.Leg, speakerFor func(legacy.Press) speaker) (legacy.Member, error) {
+// admit seats a member who may say so much before the grant; with 0, as much as in any call.
+func (g *talkgroup) admit(leg legacy.Leg, speakerFor func(legacy.Press) speaker, hold time.Duration) (legacy.Member, error) {
 	m := &member{group: g, speakerFor: speakerFor, leg: leg}
 	m.speech = media.NewPacer(media.PacerOptions{
 		Send:    func(frame media.Frame) { g.voice.fromMember(m, frame) },
 		Drained: func() { g.touch(m) },
+		Hold:    hold,
 	})
 	g.mu.Lock()
 	g.lastSeat++

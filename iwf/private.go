@@ -41,13 +41,13 @@ type presenter func(legacy.Link, *seat) legacy.Leg
 func (b *privateCall) present(links []legacy.Link, automatic bool, show presenter) (seats []*seat) {
 	for _, link := range links {
 		s := &seat{bridge: b}
-		if automatic {
+		if automatic && !link.Confirms() {
 			b.holder.Store(s)
 		}
-		if s.leg = show(link, s); s.leg != nil {
-			if seats = append(seats, s); automatic {
-				break
-			}
+		if s.leg = show(link, s); s.leg == nil {
+			b.holder.CompareAndSwap(s, nil)
+		} else if seats = append(seats, s); automatic {
+			break
 		}
 	}
 	return seats

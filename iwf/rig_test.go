@@ -102,6 +102,7 @@ func attach(g *Gateway, number int) *radio {
 func (r *radio) Answers(user string) bool                 { return user == r.user }
 func (*radio) Obey(legacy.Notice, legacy.Call) legacy.Leg { return nil }
 func (*radio) Tell(legacy.Notice)                         {}
+func (*radio) Confirms() bool                             { return false }
 func (*radio) InGroup(string) bool                        { return false }
 func (*radio) Alert(legacy.Alert)                         {}
 func (*radio) Locate(legacy.Located)                      {}

@@ -41,7 +41,7 @@ type Offer struct {
 	From, To Party
 	// DivertedFrom is the unreachable user whom an emergency call was meant for.
 	DivertedFrom *Party
-	Automatic    bool // Connected follows unasked
+	Automatic    bool // it does not ring; Connected follows unasked, unless the link Confirms
 	Emergency    bool
 	Alert        bool
 	Encrypted    bool

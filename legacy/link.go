@@ -15,6 +15,9 @@ import (
 type Link interface {
 	// Answers reports whether the link takes calls for a radio number.
 	Answers(user string) bool
+	// Confirms reports whether the link calls Answer even for a call that is automatic,
+	// as it must where the radio may prove to be absent or busy.
+	Confirms() bool
 	// Offer presents a private call. It returns nil if the link cannot take it after all.
 	Offer(Offer, Call) Leg
 	// Obey presents the call that a user is made to make by a RemoteCall. It may return nil too.

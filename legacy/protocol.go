@@ -104,6 +104,10 @@ type Member interface {
 	Drop()
 }
 
+// MemberHold is how much speech a Member keeps until the grant. It has room for an
+// over that has waited for the last talker, and is handed over all at once.
+const MemberHold = 8 * time.Second
+
 // Counter names something that a link counts.
 type Counter string
 
@@ -111,7 +115,7 @@ type Counter string
 const (
 	CountForeign      Counter = "foreign_packets"   // from an address other than the configured one
 	CountMalformed    Counter = "malformed_packets" // or messages
-	CountRivals Counter = "rival_packets" // of a second talker, while the first is followed
+	CountRivals       Counter = "rival_packets"     // of a second talker, while the first is followed
 	CountOversIn      Counter = "overs_in"
 	CountOversOut     Counter = "overs_out"
 	CountOversDropped Counter = "overs_dropped" // from a radio, while another had the floor

@@ -38,7 +38,7 @@ type Offer struct {
 	Callee ID
 	// DivertedFrom is the unreachable user whom an emergency call was meant for.
 	DivertedFrom ID
-	Automatic    bool // it is answered without asking
+	Automatic    bool // it does not ring: Answer is to be called without asking the user
 	Emergency    bool
 	Alert        bool
 	Encrypted    bool
@@ -49,7 +49,7 @@ type Offer struct {
 // Call is one user's end of a call. Its methods never block, may be called from
 // any goroutine, and do nothing once the call has ended.
 type Call interface {
-	// Answer accepts a call that is ringing.
+	// Answer accepts a call that has been offered.
 	Answer()
 	// Hangup declines, cancels or releases the call, as its state demands.
 	Hangup()

@@ -81,6 +81,8 @@ func (h *hub) bridgeFrom(p *peer, setup wire.Message, callee string) (cause wire
 	return 0, false
 }
 
+func (*hub) Confirms() bool { return true }
+
 func (h *hub) Offer(offer legacy.Offer, call legacy.Call) legacy.Leg {
 	setup := h.introduce(wire.Message{Kind: wire.SetupRequest, ID: newID()}, offer.From, offer.Emergency)
 	setup.Destination, _ = identity(offer.To.ID) // Answers has read it
@@ -149,7 +151,7 @@ func (c *bridgedCall) answered(m wire.Message) {
 		c.abort(wire.CauseUnavailable)
 		return
 	}
-	if c.setup.Method == wire.MethodRing && c.call.Answer() != nil {
+	if c.call.Answer() != nil {
 		return // another has taken it, and Ended is on its way
 	}
 	c.send(wire.Message{Kind: wire.ConnectConfirm})

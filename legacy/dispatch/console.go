@@ -134,6 +134,9 @@ func (c *console) leave() {
 // Answers implements legacy.Link.
 func (c *console) Answers(user string) bool { return !c.login.ListenOnly && c.login.SpeaksFor(user) }
 
+// Confirms implements legacy.Link.
+func (*console) Confirms() bool { return false }
+
 // Offer implements legacy.Link.
 func (c *console) Offer(offer legacy.Offer, call legacy.Call) legacy.Leg {
 	l := c.newLeg(call)

@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	// hold is how much speech the gateway keeps for a talker who has not been granted the floor.
+	// hold is how long an ordinary over stays queued for the floor.
 	hold = 3 * time.Second
 	// longestWait is how long an over waits for the one before it to go out, and how much of it is kept.
-	longestWait = 5 * time.Second
+	longestWait = legacy.MemberHold - hold
 	// emergencyWait is how long an emergency waits for the last words of an ordinary over.
 	emergencyWait = 500 * time.Millisecond
 	// When more overs than this wait, the newest is refused.
@@ -163,8 +163,8 @@ func (t *turns) tellRadio(talker Talker) {
 	t.toneOwed = t.BusyTone
 }
 
-// withdrawalTime is when an ordinary over is given up: when it is queued and no more
-// of it can be held, or when it keeps an emergency waiting.
+// withdrawalTime is when an ordinary over is given up: when it has been queued
+// for too long, or when it keeps an emergency waiting.
 func (t *turns) withdrawalTime() time.Time {
 	o := t.current
 	urgent := slices.IndexFunc(t.waiting, func(later *over) bool { return later.Emergency })

@@ -100,3 +100,14 @@ func TestAnEmergencyCallToARadioThatTheCoreDoesNotAnswerForGoesToTheFallback(t *
 	core.expect(brewRelease, 3)
 	incoming(fallback, object{"emergency": true, "from": object{"id": "2001"}})
 }
+
+func TestAnEmergencyCallThatARadioWouldAnswerAutomaticallyGoesToTheFallbackToo(t *testing.T) {
+	t.Parallel()
+	site := rig.Site{Gateway: "emergency_fallback = 2002", More: "[[user]]\nid = 1000001\nanswer = \"auto\""}
+	s := atPeer(t, withBrew(t, site, asCore), "")
+	radio, fallback := baseStation(t, s.Gateway, "bs1", "first", engine), s.desk("2002")
+	caller := dial(s.desk("2001"), "2001", object{"emergency": true, "answer": "auto"}, "1000001")
+	radio.send(brewReject, radio.expect(brewSetup).id(), []byte{3})
+	incoming(fallback, object{"emergency": true, "answer": "manual", "diverted_from": object{"id": "1000001"}}).act("answer")
+	caller.await("connected", nil)
+}

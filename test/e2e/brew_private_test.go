@@ -72,19 +72,23 @@ func TestADuplexEmergencyCallToABrewRadioCarriesSpeechBothWaysAtOnce(t *testing.
 	})
 }
 
-func TestAnMCPTTUsersFirstWordsWaitForTheBrewRadioThatAnswersAutomatically(t *testing.T) {
+func TestAnAutomaticCallToABrewRadioConnectsWhenTheRadioHasTakenIt(t *testing.T) {
 	t.Parallel()
 	site := withBrew(t, rig.Site{More: "[[user]]\nid = 1000001\nanswer = \"auto\""}, asCore)
 	s := atPeer(t, site, "")
 	radio, m := baseStation(t, s.Gateway, "bs1", "first", engine), s.home.NewMedia()
-	call := s.home.Invite("private", rig.Alice, "sip:1000001@lmr.example.org", m).Established(m)
+	invite := s.home.Invite("private", rig.Alice, "sip:1000001@lmr.example.org", m)
+	radio.send(brewReject, radio.expect(brewSetup).id(), []byte{2})
+	invite.Expect(486)
+
+	invite = s.home.Invite("private", rig.Alice, "sip:1000001@lmr.example.org", m)
 	setup := radio.expect(brewSetup, 0x59, 0x1b, 0, 0, 0x41, 0x42, 0x0f, 0)
+	radio.send(brewConnect, setup.data[2:69])
+	radio.expect(brewConfirm, 0, 0)
+	call := invite.Established(m)
 	said, frames := phrase(t, 1)
 	call.Take(rig.Alice, floor.Normal)
 	call.Say(frames)
-	radio.settle()
-	radio.send(brewConnect, setup.data[2:69])
-	radio.expect(brewConfirm, 0, 0)
 	radio.expect(brewTalking, 0, 0)
 	voice, _ := radio.until(brewQuiet)
 	tetraHears(t, said, voice)

@@ -65,9 +65,10 @@ func (c *Call) terminate(t Termination) mcptt.Ending {
 		return signal.NobodyThere()
 	}
 	if !offer.Automatic {
-		if err := c.ring(); err != nil {
-			return signal.AsEnding(err)
-		}
+		c.session.Progress(180, sipua.Content{Header: c.identity})
+	}
+	if err := c.awaitUser(); err != nil {
+		return signal.AsEnding(err)
 	}
 
 	answer := c.media.Answer(t.Media, c.key.ownMessage())
@@ -109,9 +110,11 @@ func answersAutomatically(user mcptt.User, invite signal.Call) bool {
 	}
 }
 
-// ring is manual commencement. It returns nil when the user answers.
-func (c *Call) ring() error {
-	c.session.Progress(180, sipua.Content{Header: c.identity})
+// awaitUser returns nil when the user answers. An answer that is there already comes before any ending.
+func (c *Call) awaitUser() error {
+	if len(c.answered) > 0 {
+		return nil
+	}
 	limit := time.NewTimer(c.site.RingTime)
 	defer limit.Stop()
 	for {
