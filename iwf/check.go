@@ -3,6 +3,7 @@ package iwf
 import (
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"github.com/crosspatch-iwf/crosspatch/config"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/kms"
@@ -47,11 +48,21 @@ func shortcomings(site *config.Site, keys *kms.Ring, links []*radioLink) (warnin
 	for _, fault := range keys.GroupKeyFaults() {
 		warn("a group key is not used: %v", fault)
 	}
-	for _, link := range links {
+	for i, link := range links {
 		warnings = append(warnings, link.warnings...)
+		if other := slices.IndexFunc(links[:i], link.sharesAlertsWith); other >= 0 {
+			warn("links %q and %q show their unlisted radios as one user, so a cancel on one ends the other's alert: "+
+				"give each its own user", links[other].Name, link.Name)
+		}
 		if !link.driver.Capabilities().Emergency && !link.ListenOnly {
 			warn("link %q: %s carries no emergency flag, so a radio's emergency button does not cross it", link.Name, link.Type)
 		}
 	}
 	return warnings
+}
+
+func (l *radioLink) sharesAlertsWith(other *radioLink) bool {
+	raises := func(link *radioLink) bool { return link.driver.Capabilities().Emergency && !link.ListenOnly }
+	sharesGroup := slices.ContainsFunc(l.Groups, func(group string) bool { return slices.Contains(other.Groups, group) })
+	return raises(l) && raises(other) && sharesGroup && l.User == other.User
 }

@@ -38,7 +38,7 @@ type Offer struct {
 	Callee ID
 	// DivertedFrom is the unreachable user whom an emergency call was meant for.
 	DivertedFrom ID
-	Automatic    bool // it does not ring: Answer is to be called without asking the user
+	Automatic    bool // Answer is to be called without asking the user
 	Emergency    bool
 	Alert        bool
 	Encrypted    bool

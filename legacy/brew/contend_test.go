@@ -96,3 +96,16 @@ func TestADenialEndsOnlyTheOverThatItNamesAndAnEmergencyAsksAgain(t *testing.T) 
 	c.first.speaks(urgent)
 	c.heard(urgent, wire.GroupTX)
 }
+
+func TestAStragglerOfAnOlderOverDoesNotEndTheRadiosPresentOne(t *testing.T) {
+	t.Parallel()
+	c := newContest(t)
+	older := c.first.keys(1, 0)
+	c.advance(time.Now().Add(vanishTime))
+	present := c.first.keys(1, 15)
+	c.first.speaks(older)
+	c.first.unkeys(older)
+	if c.in == nil || c.in.tx.ID != present {
+		t.Error("the emergency over is no longer followed")
+	}
+}

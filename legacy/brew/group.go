@@ -90,7 +90,8 @@ func (g *group) key(p *peer, tx wire.Message) {
 func isEmergency(m wire.Message) bool { return m.Priority >= wire.EmergencyPriority }
 
 func (g *group) begin(p *peer, tx wire.Message) {
-	g.forget(p, tx.ID)
+	// A radio has one over at a time, so a straggler must not bring an older one back.
+	g.aside = slices.DeleteFunc(g.aside, func(o *radioOver) bool { return o.is(p, tx.ID) || o.from == p && o.tx.Source == tx.Source })
 	g.in = g.newOver(p, tx)
 	if g.out != nil && !g.out.idleAt.IsZero() {
 		g.endOut() // a reply need not wait for the tail

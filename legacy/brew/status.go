@@ -60,7 +60,7 @@ func (h *hub) isForUs(destination uint32) bool {
 	if h.groups[destination] != nil || slices.Contains(h.ownNumbers(), destination) {
 		return true
 	}
-	return h.isCore() && h.radios.find(destination) == nil && !h.host.Serves(numberOf(destination))
+	return h.isCore() && h.isOther(numberOf(destination))
 }
 
 func (h *hub) raise(p *peer, t transfer, delivered func()) {

@@ -18,6 +18,7 @@ type signal struct {
 
 	admitted bool // the turns have it
 	doubled  bool // some of it came while we transmitted speech
+	suspect  bool // only the loop guard holds it back
 	stuck    bool
 	answer   answer
 }
@@ -73,10 +74,11 @@ func (r *receiver) frame(now time.Time, data []byte) {
 	switch {
 	case s.stuck:
 	case !s.admitted && !r.Duplex && r.own.on && now.Sub(r.own.sounded) < 2*media.FrameDuration:
-		s.doubled, s.began, s.answer.voiced, s.held = s.doubled || r.own.speech, now, 0, nil
+		s.doubled, s.began, s.held = s.doubled || r.own.speech, now, nil
+		s.answer.length, s.answer.voiced = 0, 0
 	default:
 		heard := decode(r.Codec, data)
-		if !heard.silent() {
+		if s.answer.length += media.FrameDuration; !heard.silent() {
 			s.answer.voiced += media.FrameDuration
 		}
 		r.turns.talk(&s.over, heard)
@@ -88,10 +90,14 @@ func (r *receiver) frame(now time.Time, data []byte) {
 func (r *receiver) consider(now time.Time) {
 	s := r.signal
 	deaf := !r.Duplex && (r.own.on || now.Sub(r.own.ended) < r.DeafTime)
-	if !s.admitted && !s.stuck && (s.Emergency || !deaf && !r.loop.suspects(s.answer)) {
-		s.admitted = true
-		r.turns.add(now, &s.over)
+	if s.suspect = !s.admitted && !deaf; s.suspect && !r.loop.suspects(s.answer) || !s.admitted && s.Emergency {
+		r.admit(now, s)
 	}
+}
+
+func (r *receiver) admit(now time.Time, s *signal) {
+	s.admitted, s.suspect = true, false
+	r.turns.add(now, &s.over)
 }
 
 func (r *receiver) unkey(now time.Time) {
@@ -103,13 +109,16 @@ func (r *receiver) unkey(now time.Time) {
 	if len(s.partial) > 0 {
 		r.frame(now, s.partial)
 	}
-	r.signal = nil
+	r.signal, s.answer.ended = nil, true
+	if s.suspect && !r.loop.suspects(s.answer) {
+		r.admit(now, s)
+	}
 	switch {
 	case s.admitted:
-		r.loop.note(s.answer)
+		r.loop.note(now, s.answer)
 		r.turns.end(&s.over)
-	case r.loop.suspects(s.answer) && (r.Duplex || !r.own.on && s.heard.Sub(r.own.ended) >= r.DeafTime):
-		r.loop.broken() // with no busy tone, which would be answered too
+	case s.suspect:
+		r.loop.broken(now) // with no busy tone, which would be answered too
 		r.lockOut("the link answers each of our overs by itself: raise deaf_time, or shorten the repeater's tail")
 	case s.doubled:
 		r.turns.refuse(&s.over)

@@ -2,6 +2,7 @@ package radio
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -210,12 +211,58 @@ func TestAPersonWhoIsAsPunctualAsALoopIsHeardWholeByOutlastingIt(t *testing.T) {
 	same(t, "heard", b.answer("", time.Second, 2000, 25), true)
 }
 
-func TestALoopThatVariesIsBrokenAtTheCostOfOneOver(t *testing.T) {
+func TestALoopThatVariesIsBrokenAndThenForgotten(t *testing.T) {
 	t.Parallel()
 	b := newBench(t, nil)
 	for round := range 40 {
 		heard := b.answer("", time.Duration(1+round%3)*time.Second, 1000, 20+round%4*20)
-		same(t, fmt.Sprint("round ", round), heard, round != 30)
+		if round < 31 || round > 32 { // those two may still fall within 5 s of it
+			same(t, fmt.Sprint("round ", round), heard, round != 30)
+		}
+	}
+}
+
+func TestALoopWithTwoBlipsToEachOverIsBroken(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	for range 16 {
+		b.transmit(10)
+		b.member.calls = nil
+		for _, delay := range []time.Duration{400 * ms, 600 * ms} {
+			b.wait(delay)
+			b.say(1000, 10)
+			b.unkey()
+			b.floor(legacy.FloorGranted, legacy.FloorIdle)
+		}
+	}
+	b.asked("")
+}
+
+func TestAnOverWithLongPausesIsWholeAfterARunOfShortOnes(t *testing.T) {
+	t.Parallel()
+	b := newBench(t, nil)
+	for round := range 30 {
+		b.answer("", time.Duration(1+round%3)*time.Second, 1000, 20+round%4*20)
+	}
+	b.transmit(20)
+	b.member.calls = nil
+	b.wait(time.Second)
+	for range 4 {
+		b.say(1000, 20)
+		b.say(0, 80)
+	}
+	b.asked("press()" + strings.Repeat(" 1000*20 0*80", 4))
+}
+
+func TestALoopThatWasBrokenCostsNoLaterOrShorterOver(t *testing.T) {
+	t.Parallel()
+	for later, frames := range map[time.Duration]int{0: 40, time.Hour: 100} {
+		b := newBench(t, nil)
+		for range 5 {
+			b.answer("", time.Second, 1000, 100)
+		}
+		b.wait(later)
+		same(t, fmt.Sprint("heard after ", later), b.answer("", time.Second, 2000, frames), true)
 	}
 }
 

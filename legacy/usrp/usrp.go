@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/internal/route"
@@ -94,7 +95,7 @@ func (d *driver) Run(ctx context.Context, host legacy.Host) error {
 	})()
 
 	host.Up()
-	return d.serve(socket, host, &receiver{channel: channel, hangTime: d.radio.HangTime})
+	return d.serve(socket, host, newReceiver(channel, d.radio))
 }
 
 func (d *driver) serve(socket *net.UDPConn, host legacy.Host, r *receiver) error {
@@ -113,11 +114,9 @@ func (d *driver) serve(socket *net.UDPConn, host legacy.Host, r *receiver) error
 		switch {
 		case err != nil || size > longestDatagram:
 			host.Count(legacy.CountMalformed)
-		case d.ListenOnly || p.kind == kindOther:
-		case r.isRival(from.Port()):
+		case d.ListenOnly:
+		case !r.receive(time.Now(), from.Port(), p):
 			host.Count(legacy.CountRivals)
-		default:
-			r.receive(p, from.Port())
 		}
 	}
 }

@@ -108,6 +108,7 @@ func TestAnEmergencyCallThatARadioWouldAnswerAutomaticallyGoesToTheFallbackToo(t
 	radio, fallback := baseStation(t, s.Gateway, "bs1", "first", engine), s.desk("2002")
 	caller := dial(s.desk("2001"), "2001", object{"emergency": true, "answer": "auto"}, "1000001")
 	radio.send(brewReject, radio.expect(brewSetup).id(), []byte{3})
+	caller.await("ringing", nil)
 	incoming(fallback, object{"emergency": true, "answer": "manual", "diverted_from": object{"id": "1000001"}}).act("answer")
 	caller.await("connected", nil)
 }

@@ -3,6 +3,7 @@ package e2e
 import (
 	"encoding/binary"
 	"encoding/json"
+	"fmt"
 	"net/netip"
 	"path/filepath"
 	"slices"
@@ -208,7 +209,7 @@ func TestTwoProgramsOnAUSRPLinksHostAreNotMixed(t *testing.T) {
 		second.play(packet)
 	}
 	second.play(usrpHeader(0, 0))
-	bridge.shows(s.Gateway, object{"counters": object{"rival_packets": 6, "overs_in": 1}})
+	bridge.shows(s.Gateway, object{"counters": object{"rival_packets": 5, "overs_in": 1}})
 }
 
 func TestALinkWhosePortIsTakenIsShownAsDownAndReturnsByItself(t *testing.T) {
@@ -257,6 +258,9 @@ func TestCheckJudgesALink(t *testing.T) {
 		west := "[[link]]\nname = \"west\"\ngroup = \"100\"\n" + strings.ReplaceAll(table, ", ", "\n")
 		mentions(t, check(link+west, "", 1).Stderr, complaint)
 	}
+
+	const core = "[[link]]\nname = \"%d\"\ntype = \"brew\"\ngroups = [100]\nlisten = \":%[1]d\"\nencoder = \"cat\"\ndecoder = \"cat\"\n"
+	mentions(t, check(fmt.Sprintf(core, 3000)+fmt.Sprintf(core, 3001), "", 0).Stderr, `links "3000" and "3001"`, "its own user")
 
 	var site struct {
 		Links []object `json:"link"`

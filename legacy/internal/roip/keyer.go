@@ -140,7 +140,10 @@ func (k *digitKeyer) take(p packet, now time.Time) {
 		k.keyed, k.dialled = false, ""
 		k.out.Unkey()
 	case strings.HasSuffix(k.dialled, k.key):
-		k.keyed, k.dialled = true, ""
-		k.out.Unkey() // in case the last over's unkey digits were lost
+		if k.keyed { // the last over's unkey digits were lost, or these begin them
+			k.out.Unkey()
+		} else {
+			k.keyed, k.dialled = true, ""
+		}
 	}
 }

@@ -2,6 +2,7 @@ package roip
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -47,7 +48,7 @@ func onBench(t *testing.T, o Options, test func(*bench)) {
 		case ByLevel:
 			o.Threshold, o.Attack, o.PreRoll, o.Radio.HangTime = -35, 40*ms, 200*ms, levelHangTime
 		case ByDTMF:
-			o.KeyDigits, o.UnkeyDigits = "*99", "#"
+			o.KeyDigits, o.UnkeyDigits = "*99", cmp.Or(o.UnkeyDigits, "#")
 		}
 		b := &bench{t: t, host: &roiptest.Host{}, sequences: map[uint32]uint16{}}
 		var err error
@@ -194,6 +195,16 @@ func TestAStuckSourceDoesNotDeafenTheLinkAndReturnsOnceItHasUnkeyed(t *testing.T
 		if len(overs) != 3 || !bytes.Equal(slices.Concat(overs[1:]...), g711.DecodeUlaw(append(steady(other, 500*ms), steady(soft, 100*ms)...))) {
 			b.t.Errorf("the %d overs are not the stuck one, the rival's and the first source's next", len(overs))
 		}
+	})
+}
+
+func TestUnkeyDigitsMayBeginWithTheKeyDigits(t *testing.T) {
+	onBench(t, Options{Keying: ByDTMF, UnkeyDigits: "*990"}, func(b *bench) {
+		b.dial("*99")
+		b.stream(loud, 200*ms)
+		b.dial("*990")
+		b.stream(other, 200*ms)
+		b.heard(steady(loud, 200*ms))
 	})
 }
 

@@ -64,7 +64,7 @@ func (c *Call) terminate(t Termination) mcptt.Ending {
 	if c.listener = t.Present(offer, c); c.listener == nil {
 		return signal.NobodyThere()
 	}
-	if !offer.Automatic {
+	if !offer.Automatic || len(c.answered) == 0 { // a radio is being called, and then perhaps the fallback
 		c.session.Progress(180, sipua.Content{Header: c.identity})
 	}
 	if err := c.awaitUser(); err != nil {
