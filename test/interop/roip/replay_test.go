@@ -55,7 +55,8 @@ func TestARecordedBaresipCallIsAnsweredAndHeardAndTsharkFindsNoFaultInOurRTP(t *
 	t.Parallel()
 	requests, packets := recording(t)
 	ours, down := netip.AddrPortFrom(rig.NewHost(), 5080), speak(t, aliceWords)
-	s := startStation(t, "type = 'sip'; role = 'called'; channel = 'tac1'; rtcp = false; listen = '%v'; remote = '127.0.0.1'", ours)
+	// A recording cannot answer a probe.
+	s := startStation(t, "type = 'sip'; role = 'called'; channel = 'tac1'; rtcp = false; probe_interval = '1h'; listen = '%v'; remote = '127.0.0.1'", ours)
 	s.AwaitLog("waiting for a call")
 	call := s.home.Call(rig.Alice)
 
