@@ -40,10 +40,11 @@ type Site struct {
 
 // Call implements mcptt.Call.
 type Call struct {
-	site  *Site
-	user  mcptt.User
-	entry *ledger.Entry
-	log   *slog.Logger
+	site    *Site
+	user    mcptt.User
+	entry   *ledger.Entry
+	log     *slog.Logger
+	serving context.Context // ends when the gateway shuts down
 
 	// Shared with the user's side.
 	ctx      context.Context
@@ -80,7 +81,7 @@ func (f farParty) shown() mcptt.Party {
 
 // New prepares a call that ends when ctx does. Close must follow.
 func New(ctx context.Context, site *Site, user mcptt.User, entry *ledger.Entry) *Call {
-	c := &Call{site: site, user: user, entry: entry, log: site.Log.With("call", entry.ID())}
+	c := &Call{site: site, user: user, entry: entry, serving: ctx, log: site.Log.With("call", entry.ID())}
 	c.ctx, c.end = context.WithCancelCause(ctx)
 	c.answered = make(chan struct{}, 1)
 	c.button.moved = make(chan struct{}, 1)
@@ -133,6 +134,9 @@ func (c *Call) Listen(listener mcptt.Listener) { c.listener = listener }
 
 // Close is the one teardown: it tells the far end, frees the media, and then tells the user.
 func (c *Call) Close(ending mcptt.Ending) {
+	if c.serving.Err() != nil { // the far end may be ours too, and have hung up first for that reason
+		ending = signal.ShuttingDown()
+	}
 	c.end(ending)
 	c.speech.Close()
 	c.entry.Close(ending)
