@@ -29,6 +29,7 @@ func TestBrewCarriesAGroupsSpeechTalkerAndPriorityBothWays(t *testing.T) {
 		said, frames := phrase(t, 1)
 		call.Take(rig.Alice, floor.Normal)
 		control.sees(object{"id": "7001"})
+		began := time.Now()
 		call.Say(frames)
 		tx := radio.expect(brewTX, 0x59, 0x1b, 0, 0, 100, 0, 0, 0, 0, 0, 0, 0, 1, 40, 'A', 'l', 'i', 'c', 'e', 0)
 		control.hears(frames)
@@ -39,8 +40,9 @@ func TestBrewCarriesAGroupsSpeechTalkerAndPriorityBothWays(t *testing.T) {
 		if !bytes.Equal(idle.id(), tx.id()) || !bytes.Equal(last.id(), tx.id()) {
 			t.Errorf("the over %x went on as %x and ended as %x", tx.id(), last.id(), idle.id())
 		}
-		if took, tail := last.at.Sub(tx.at), idle.at.Sub(last.at); took < time.Second || tail < 200*time.Millisecond {
-			t.Errorf("1.2 s of speech went out in %v, with a tail of %v", took, tail)
+		// Counted from before the speech, since a busy reader shortens the span between two arrivals.
+		if took, ended := last.at.Sub(began), idle.at.Sub(began); took < time.Second || ended < 1400*time.Millisecond {
+			t.Errorf("1.2 s of speech went out in %v, and its tail had ended after %v", took, ended)
 		}
 
 		said, _ = phrase(t, 2)

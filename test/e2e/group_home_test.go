@@ -67,13 +67,14 @@ func TestConsolesShareAGroupHomedHereWithNoPeerAtAll(t *testing.T) {
 			control.Expect("floor", object{"state": "idle"})
 			overAmong(supervisor, 1, control)
 
+			deputy := s.join("2003") // follows the alert, whose news has no fixed order with the emergency's
 			has(t, control.setEmergency(object{"on": true, "alert": true}), object{"type": "ok"})
 			supervisor.await("emergency", object{"on": true, "by": object{"id": "2001"}})
-			supervisor.Await("alert", alertOf("2001", true, "confirmed"))
+			deputy.Await("alert", alertOf("2001", true, "confirmed"))
 			overAmong(control, 2, supervisor)
 			has(t, control.setEmergency(object{"on": false, "alert": true}), object{"type": "ok"})
 			supervisor.await("emergency", object{"on": false})
-			supervisor.Await("alert", object{"on": false})
+			deputy.Await("alert", object{"on": false})
 		})
 	}
 }
