@@ -62,7 +62,6 @@ type Capabilities struct {
 	Identity     bool // who talks
 	Emergency    bool // a radio's emergency button
 	PrivateCalls bool
-	FloorReplies bool // a radio learns that it was refused
 	Encrypted    bool
 }
 

@@ -38,10 +38,8 @@ type driver struct {
 	settings
 }
 
-// Capabilities has floor replies only for a core: a client's group idle for
-// another's over could end it for everyone.
-func (d *driver) Capabilities() legacy.Capabilities {
-	return legacy.Capabilities{ManyGroups: true, Identity: true, Emergency: true, PrivateCalls: true, FloorReplies: d.isCore()}
+func (*driver) Capabilities() legacy.Capabilities {
+	return legacy.Capabilities{ManyGroups: true, Identity: true, Emergency: true, PrivateCalls: true}
 }
 
 func (d *driver) Run(ctx context.Context, host legacy.Host) error {

@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/acelp"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
@@ -208,11 +209,11 @@ func (c *bridgedCall) gatewayConnected(floor bool) {
 
 func (c *bridgedCall) advance(now time.Time) {
 	switch {
-	case reached(now, c.closeAt):
+	case clock.Reached(now, c.closeAt):
 		c.abort(wire.CauseHungUp)
-	case reached(now, c.replyBy):
+	case clock.Reached(now, c.replyBy):
 		c.abort(wire.CauseUnreachable)
-	case reached(now, c.deadline):
+	case clock.Reached(now, c.deadline):
 		c.abort(wire.CauseExpired)
 	default:
 		c.endSilentOvers(now)

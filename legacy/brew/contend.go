@@ -97,7 +97,8 @@ func (g *group) refuse(o *radioOver, cause wire.Cause) {
 	g.tellIdle(o.from, o.tx.ID, cause)
 }
 
-// tellIdle is the only floor reply that Brew has, and only a core may give it.
+// tellIdle is the only floor reply that Brew has, and only a core may give it:
+// a client's group idle for another's over could end it for everyone.
 func (g *group) tellIdle(p *peer, id wire.ID, cause wire.Cause) {
 	if g.isCore() {
 		p.send(wire.Message{Kind: wire.GroupIdle, ID: id, Cause: cause})

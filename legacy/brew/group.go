@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/acelp"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
@@ -207,7 +208,7 @@ func (g *group) advance(now time.Time) {
 	if g.in != nil && now.Sub(g.in.heard) >= g.radio.HangTime {
 		g.pauseIn(wire.CauseExpired)
 	}
-	if g.out != nil && reached(now, g.out.idleAt) {
+	if g.out != nil && clock.Reached(now, g.out.idleAt) {
 		g.endOut()
 		g.relay()
 	}

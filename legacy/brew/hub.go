@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/acelp"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/conn"
@@ -217,7 +218,7 @@ func (h *hub) follow(p *peer, m wire.Message) {
 
 func (h *hub) advance(now time.Time) {
 	for p := range h.peers {
-		if reached(now, p.refreshAt) {
+		if clock.Reached(now, p.refreshAt) {
 			h.announce(p, wire.Reregister)
 		}
 	}
@@ -228,8 +229,6 @@ func (h *hub) advance(now time.Time) {
 		call.advance(now)
 	}
 }
-
-func reached(now, deadline time.Time) bool { return !deadline.IsZero() && !now.Before(deadline) }
 
 // newID returns a random UUID (RFC 9562 5.4).
 func newID() (id wire.ID) {

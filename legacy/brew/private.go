@@ -3,6 +3,7 @@ package brew
 import (
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/legacy/brew/internal/wire"
 )
 
@@ -104,7 +105,7 @@ func callDeadline(setup wire.Message) time.Time {
 }
 
 func (c *routedCall) advance(now time.Time) {
-	if reached(now, c.deadline) {
+	if clock.Reached(now, c.deadline) {
 		c.abort(wire.CauseExpired)
 	}
 }

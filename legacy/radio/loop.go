@@ -1,6 +1,10 @@
 package radio
 
-import "time"
+import (
+	"time"
+
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
+)
 
 // Radios blip when a transmitter unkeys, and repeaters hold their carrier, so two
 // links can key each other for ever. A machine answers each time with the same delay
@@ -86,7 +90,7 @@ func (g *loopGuard) suspects(a answer) bool {
 	asLong := alike(a.voiced, g.last.voiced) || !a.ended && a.voiced < g.last.voiced
 	same := g.alike >= mostAlike && alike(a.delay, g.last.delay) && asLong
 	// No more can be held than longestWait, so one that goes on is let through by then.
-	short := g.short >= mostShort && !reached(a.began, g.pardonAt) && a.voiced < shortOver && a.length < longestWait
+	short := g.short >= mostShort && !clock.Reached(a.began, g.pardonAt) && a.voiced < shortOver && a.length < longestWait
 	return g.continues(a) && (same || short)
 }
 

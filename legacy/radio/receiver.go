@@ -3,6 +3,7 @@ package radio
 import (
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
@@ -89,8 +90,12 @@ func (r *receiver) frame(now time.Time, data []byte) {
 // what it has held until then, so that a quick reply has its first words.
 func (r *receiver) consider(now time.Time) {
 	s := r.signal
+	if s.admitted {
+		return
+	}
 	deaf := !r.Duplex && (r.own.on || now.Sub(r.own.ended) < r.DeafTime)
-	if s.suspect = !s.admitted && !deaf; s.suspect && !r.loop.suspects(s.answer) || !s.admitted && s.Emergency {
+	s.suspect = !deaf && r.loop.suspects(s.answer)
+	if s.Emergency || !deaf && !s.suspect {
 		r.admit(now, s)
 	}
 }
@@ -129,10 +134,10 @@ func (r *receiver) advance(now time.Time) {
 	s := r.signal
 	switch {
 	case s == nil:
-	case reached(now, s.heard.Add(r.HangTime)):
+	case clock.Reached(now, s.heard.Add(r.HangTime)):
 		r.unkey(now)
 		r.vanished, r.vanishedAt = s.Talker, now
-	case reached(now, r.stuckAt()):
+	case clock.Reached(now, r.stuckAt()):
 		s.stuck = true
 		r.turns.end(&s.over)
 		r.turns.tellRadio(s.Talker)

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
@@ -112,7 +113,7 @@ func newBench(t *testing.T, change func(*Options)) *bench {
 
 func (b *bench) wait(d time.Duration) {
 	end := b.clock.Add(d)
-	for b.advance(b.clock); reached(end, b.deadline()); b.advance(b.clock) {
+	for b.advance(b.clock); clock.Reached(end, b.deadline()); b.advance(b.clock) {
 		b.clock = b.deadline()
 	}
 	b.clock = end

@@ -54,5 +54,3 @@ func earliest(times ...time.Time) (first time.Time) {
 	}
 	return first
 }
-
-func reached(now, deadline time.Time) bool { return !deadline.IsZero() && !now.Before(deadline) }

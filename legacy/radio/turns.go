@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/legacy"
 )
 
@@ -104,13 +105,13 @@ func (t *turns) floor(now time.Time, state legacy.FloorState) {
 }
 
 func (t *turns) advance(now time.Time) {
-	if reached(now, t.withdrawalTime()) {
+	if clock.Reached(now, t.withdrawalTime()) {
 		t.withdraw(now)
 	}
-	if t.current != nil && reached(now, t.current.goneAt) {
+	if t.current != nil && clock.Reached(now, t.current.goneAt) {
 		t.current = nil
 	}
-	for len(t.waiting) > 0 && (t.current == nil || reached(now, t.patienceEnds())) {
+	for len(t.waiting) > 0 && (t.current == nil || clock.Reached(now, t.patienceEnds())) {
 		next := t.waiting[0]
 		t.waiting = slices.Delete(t.waiting, 0, 1)
 		if t.current == nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/emergency"
@@ -140,7 +141,7 @@ func (l *Leg) followCondition(now time.Time) {
 	if c.owed == nil {
 		return
 	}
-	if l.reach.cutOff || due(now, c.owed.decideAt) {
+	if l.reach.cutOff || clock.Reached(now, c.owed.decideAt) {
 		l.takeEffect(c.owed)
 	}
 	switch {

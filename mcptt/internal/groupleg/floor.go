@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/floor"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/floorcontrol"
@@ -141,14 +142,14 @@ func (l *Leg) expireFloor(now time.Time) {
 	switch {
 	case c == nil:
 		return
-	case due(now, c.endAt):
+	case clock.Reached(now, c.endAt):
 		l.hangUp()
 		return
 	case c.askedAt.IsZero():
-	case due(now, c.askedAt.Add(floorLostTime)):
+	case clock.Reached(now, c.askedAt.Add(floorLostTime)):
 		l.lose(now, signal.Silence(nil))
 		return
-	case due(now, c.askedAt.Add(answerTime)):
+	case clock.Reached(now, c.askedAt.Add(answerTime)):
 		l.cutOff(signal.Silence(nil), true)
 	}
 	l.apply(now, c.floor.Expire(now))

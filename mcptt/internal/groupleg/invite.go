@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/internal/sipua"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/body"
@@ -25,7 +26,7 @@ func (l *Leg) needsCall() bool {
 // hasStalled reports whether our INVITE has had a provisional answer and no more.
 // It is no longer resent, so a home that has forgotten it would hold us up for minutes.
 func (c *call) hasStalled(now time.Time) bool {
-	return c.responded.Load() && due(now, c.since.Add(setupTime))
+	return c.responded.Load() && clock.Reached(now, c.since.Add(setupTime))
 }
 
 // needsMoreThan reports whether an over or a declaration has come since an INVITE was sent.
@@ -50,7 +51,7 @@ func (l *Leg) followCall(now time.Time) {
 		l.invite(now, "")
 	case l.reach.rejoin != "":
 		l.invite(now, l.reach.rejoin)
-	case due(now, l.reach.forgiveAt):
+	case clock.Reached(now, l.reach.forgiveAt):
 		l.heal()
 	}
 }
@@ -121,12 +122,12 @@ func (l *Leg) expireSetup(now time.Time) {
 	if c == nil {
 		return
 	}
-	late := due(now, c.since.Add(setupTime))
+	late := clock.Reached(now, c.since.Add(setupTime))
 	switch {
 	case l.call != nil && late: // the home's own INVITE has served
 		l.abandonSetup()
 	case l.call != nil:
-	case late, due(now, c.since.Add(answerTime)) && !c.responded.Load():
+	case late, clock.Reached(now, c.since.Add(answerTime)) && !c.responded.Load():
 		l.cutOff(signal.Silence(nil), true)
 	}
 }

@@ -200,9 +200,6 @@ func earliestAfter(now time.Time, times []time.Time) (earliest time.Time) {
 	return earliest
 }
 
-// due reports whether a time is set and has come.
-func due(now, at time.Time) bool { return !at.IsZero() && !now.Before(at) }
-
 // close is the one teardown.
 func (l *Leg) close() {
 	l.mu.Lock()

@@ -4,6 +4,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/media"
 )
@@ -83,7 +84,7 @@ func (o *over) holdAfresh(now time.Time) {
 
 // followOver ends the over that has no more to say, begins the newest, and asks for its floor.
 func (l *Leg) followOver(now time.Time) {
-	if l.over != nil && due(now, l.over.staleAt) {
+	if l.over != nil && clock.Reached(now, l.over.staleAt) {
 		l.over.holdAfresh(now)
 	}
 	l.mu.Lock()

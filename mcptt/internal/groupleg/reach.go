@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/crosspatch-iwf/crosspatch/internal/clock"
 	"github.com/crosspatch-iwf/crosspatch/mcptt"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/peerwatch"
 	"github.com/crosspatch-iwf/crosspatch/mcptt/internal/signal"
@@ -101,7 +102,7 @@ func (l *Leg) followPeer() <-chan struct{} {
 func (l *Leg) retry() {
 	l.reach.reset()
 	l.condition.retryAt = time.Time{}
-	if c, now := l.setup, time.Now(); c != nil && (c.hasStalled(now) || !c.responded.Load() && due(now, c.since.Add(answerTime))) {
+	if c, now := l.setup, time.Now(); c != nil && (c.hasStalled(now) || !c.responded.Load() && clock.Reached(now, c.since.Add(answerTime))) {
 		l.abandonSetup() // its own resends have stopped, or slowed down
 	}
 	if l.call != nil && l.call.askedAt.IsZero() && l.reach.bySilence || l.call == nil && !l.needsCall() {
